@@ -1,0 +1,60 @@
+"""msgpack within bounds. Every record is an array, so later versions can append to it."""
+
+from typing import Any
+
+import msgpack
+
+from . import limits
+from .errors import ProtocolError
+
+Fields = tuple[Any, ...]
+
+
+def pack(fields: object) -> bytes:
+    packed: bytes = msgpack.packb(fields, buf_size=512)
+    return packed
+
+
+def unpack(data: bytes) -> Fields:
+    try:
+        fields = msgpack.unpackb(
+            data,
+            use_list=False,
+            strict_map_key=False,
+            max_array_len=limits.CONTAINER_ITEMS,
+            max_map_len=limits.CONTAINER_ITEMS,
+        )
+    except (ValueError, TypeError, RecursionError, msgpack.UnpackException) as error:
+        raise ProtocolError("malformed", f"not msgpack within bounds ({error!r:.80})") from None
+    if type(fields) is not tuple:
+        raise ProtocolError("malformed", "not an array")
+    return fields
+
+
+def known_fields(fields: object, count: int, depth: int = 1) -> Fields:
+    """Return the first `count` fields of a record that lies `depth` arrays deep."""
+    if type(fields) is not tuple or len(fields) < count:
+        raise ProtocolError("malformed", "fields are missing")
+    if len(fields) == count:
+        return fields
+    # Known fields are checked by shape, so only the ones that we skip can nest too deep.
+    _check_nesting(fields[count:], depth)
+    return fields[:count]
+
+
+def _check_nesting(items: Fields, depth: int) -> None:
+    if depth > limits.NESTING:
+        raise ProtocolError("malformed", "nested too deep")
+    for item in items:
+        if type(item) is tuple:
+            _check_nesting(item, depth + 1)
+        elif type(item) is dict:
+            _check_nesting((*item, *item.values()), depth + 1)
+
+
+def is_text(value: object, max_bytes: int = limits.NAME_BYTES) -> bool:
+    return type(value) is str and 0 < len(value.encode()) <= max_bytes
+
+
+def is_count(value: object) -> bool:
+    return type(value) is int and 0 <= value < 2**63

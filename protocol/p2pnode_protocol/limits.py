@@ -1,0 +1,48 @@
+"""Every limit, with its reason."""
+
+KIB = 1024
+MIB = 1024 * KIB
+DAY = 86_400.0
+
+# What every implementation must agree on.
+
+HOPS = 4  # Work grows eightfold with each hop, while weight shrinks.
+FANOUT = 8  # Neighbours that may pass a query on; digests find the other witnesses.
+WITNESSES = 64  # In one answer.
+MESSAGE_BYTES = MIB  # The most that a peer can make us buffer before we can judge it.
+HELLO_BYTES = 4 * KIB  # The same, for somebody who has not yet proved who they are.
+NESTING = 8  # Known fields nest 4 deep; the rest is room for later versions.
+CONTAINER_ITEMS = 1024  # In one msgpack array or map, whose header alone makes us allocate.
+EVALUATION_BYTES = 15 * KIB  # So that WITNESSES of them, with paths, fit one message.
+RATINGS = 64  # In one evaluation.
+RATING_BYTES = 232  # So that RATINGS of them, a subject and a signature fit one evaluation.
+SUBJECT_BYTES = 256  # Room for any address, hash or ordinary name.
+NAME_BYTES = 64  # A category, topic, aspect, measure or local peer name.
+INTEREST_CATEGORIES = 256  # Keeps a similarity cheap enough to work out for each query.
+INTERESTS_BYTES = 20 * KIB  # A full vector with the longest names.
+QUERY_CATEGORIES = 16  # One dealing touches few categories.
+DIGEST_PAGE = 65_536  # Fingerprints in one message: other messages get a turn between pages.
+CLOCK_SKEW = DAY  # Forgives a wrong time zone, but no rating stays fresh by being post-dated.
+LAST_TIME = 253_402_214_400.0  # The last day of year 9999; more is probably milliseconds.
+
+# This implementation's own choices, well above honest use.
+
+PEERS = 1024  # Each costs a socket, a digest and a look at that digest for every query.
+STRANGERS = 128  # Links that an open node keeps with nodes that it has not added.
+HANDSHAKES = 128  # Inbound and unfinished. The oldest gives way, so idlers lock nobody out.
+HANDSHAKE_SECONDS = 10.0  # Two round trips, even on a bad line.
+QUIET_SECONDS = 15.0  # Then we ping, which also keeps a NAT's mapping alive.
+DEAD_SECONDS = 45.0  # Without one whole message: the link is half-open or trickling.
+QUERY_SECONDS = 60.0  # The longest that a peer can make us hold a query.
+QUERIES_PER_SECOND = 50_000  # For each peer; more than one core can ask.
+QUERIES_IN_FLIGHT = 4096  # For each peer; a large swarm assessed at once.
+FORWARDED_IN_FLIGHT = 16_384  # Queries that we sent on for one peer and still wait for.
+BUSY_BYTES = 12 * MIB  # Unsent on one link, a full digest included: refuse its queries.
+QUEUED_BYTES = 16 * MIB  # Unsent on one link: the peer is not reading, so end the link.
+DIGEST_SUBJECTS = 2_097_152  # For each peer (8 MiB). Past it, everything matches.
+VERIFIED_BYTES = 4 * MIB  # Of signed evaluations kept in memory, to verify each only once.
+CACHED_SUBJECTS = 4096  # Whose stored records are kept in memory.
+SEEN_PER_SUBJECT = 1024  # Others' evaluations kept, so that an older copy cannot be replayed.
+SEEN_BYTES = 256 * MIB  # The same, over all subjects. The oldest go first.
+UNSETTLED_ADVICE = 100_000  # Subjects assessed and not yet dealt with. The oldest go first.
+INVITATIONS = 256  # Unused and unexpired.
