@@ -1,0 +1,115 @@
+"""What a file's headings mean."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from p2pnode_protocol.checks import check_text
+from p2pnode_protocol.errors import InputError, quote
+
+from .faults import FileFault
+from .options import Options
+from .source import Source
+
+FIELDS = ("rater", "subject", "score", "time", "value", "topic", "categories", "private")
+_ALIASES = {
+    "source": "rater",
+    "target": "subject",
+    "rating": "score",
+    "timestamp": "time",
+    "datetime": "time",
+    "date": "time",
+    "category": "categories",
+}
+_NAMED = re.compile(r"(aspect|measure)s?(?:\s*[._:]\s*|\s+)(\S.*)")
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """A file of any format, as rows of text."""
+
+    positions: Mapping[str, int]  # Of each column that we read, under our name for it.
+    rows: Callable[[], Iterator[tuple[int, list[str]]]]  # Lines and cells, from the top each time.
+    separator: str | None  # None for JSON Lines.
+
+
+def check_renames(columns: object) -> dict[str, str]:
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise InputError(f"bad columns {quote(columns)}: give a mapping like {{'score': 'Stars'}}")
+    renames: dict[str, str] = {}
+    for given, heading in columns.items():
+        name = column_name(plain_heading(check_text(given, "column", None), {}))
+        if name is None:
+            raise InputError(
+                f"unknown column {quote(given)}: give one of {', '.join(FIELDS)}, "
+                "aspect.NAME or measure.NAME"
+            )
+        if renames.setdefault(_fold(check_text(heading, "heading", None)), name) != name:
+            raise InputError(f"heading {quote(heading)} is given for two columns: keep one")
+    return renames
+
+
+def plain_heading(heading: str, renames: Mapping[str, str]) -> str:
+    """Undo the case and spacing of a heading that we know, and leave any other as it is."""
+    folded = _fold(heading)
+    if folded in renames:
+        return renames[folded]
+    plain = re.sub(r"[\s_-]", "", folded)
+    if named := _NAMED.fullmatch(folded):
+        plain = f"{named[1]}.{named[2]}"
+    elif plain not in FIELDS and plain not in _ALIASES:
+        return heading.strip()
+    # A column that the caller chose displaces the one that has its name.
+    return f"{plain} (displaced)".capitalize() if plain in renames.values() else plain
+
+
+def column_name(heading: str) -> str | None:
+    """Our name for the column under a plain heading, if we read it."""
+    if heading in FIELDS or heading.startswith(("aspect.", "measure.")):
+        return heading
+    return _ALIASES.get(heading)
+
+
+def required_columns(options: Options) -> tuple[str, ...]:
+    return FIELDS[:3] if options.default_rater is None else FIELDS[1:3]
+
+
+def locate_columns(
+    headings: Sequence[str], line: int, source: Source, options: Options
+) -> dict[str, int]:
+    positions: dict[str, int] = {}
+    # Our own name goes before an alias: beside `rater`, `source` means something else.
+    for known in (*FIELDS, *_ALIASES, *(heading for heading in headings if "." in heading)):
+        name = column_name(known)
+        if name is None or name in positions or known not in headings:
+            continue
+        if headings.count(known) > 1:
+            raise FileFault(f"two columns are headed {quote(known)}: rename one", line)
+        positions[name] = headings.index(known)
+    for heading, name in options.renames.items():
+        if name not in headings:
+            raise FileFault(
+                f"no column {quote(heading)} among {quote(list(headings))}: correct --column", line
+            )
+    for name in required_columns(options):
+        if name not in positions:
+            raise FileFault(
+                f"no {name} column among {quote(list(headings))}: add one, or say which it is "
+                f"with --column {name}=HEADING",
+                line,
+            )
+    ignored = [
+        quote(heading) if heading else f"column {position + 1}"
+        for position, heading in enumerate(headings)
+        if position not in positions.values()
+    ]
+    if ignored:
+        source.warn(f"ignored columns: {', '.join(ignored)}")
+    return positions
+
+
+def _fold(heading: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", heading).lower().split())
