@@ -1,0 +1,54 @@
+"""A peer-to-peer trust node: ask the peers you trust before dealing with a stranger."""
+
+import importlib
+import logging
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from p2pnode_protocol.errors import Error, InputError
+    from p2pnode_protocol.ratings import Rating
+
+    from .errors import ClosedError, HomeError, HomeInUseError, NetworkError
+    from .node import Node
+    from .results import Assessment, Gap, Peer, Status, Witness
+    from .sockets.opening import open_node
+
+__all__ = [
+    "Assessment",
+    "ClosedError",
+    "Error",
+    "Gap",
+    "HomeError",
+    "HomeInUseError",
+    "InputError",
+    "NetworkError",
+    "Node",
+    "Peer",
+    "Rating",
+    "Status",
+    "Witness",
+    "open_node",
+]
+
+# Searched on first use, lightest first: a command that only talks to a running node loads none.
+_MODULES = (
+    "p2pnode_protocol.errors",
+    "p2pnode.errors",
+    "p2pnode.results",
+    "p2pnode.sockets.opening",
+)
+
+logging.getLogger("p2pnode").addHandler(logging.NullHandler())
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name in __all__:
+            for module in map(importlib.import_module, _MODULES):
+                if hasattr(module, name):
+                    globals()[name] = getattr(module, name)
+                    return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

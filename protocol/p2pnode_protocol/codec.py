@@ -15,7 +15,7 @@ def pack(fields: object) -> bytes:
     return packed
 
 
-def unpack(data: bytes) -> Fields:
+def unpack(data: bytes | bytearray) -> Fields:
     try:
         fields = msgpack.unpackb(
             data,

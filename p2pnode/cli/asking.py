@@ -1,0 +1,34 @@
+"""`ask`."""
+
+from pathlib import Path
+
+import click
+
+from ..results import Assessment
+from .evidence import evidence_tree
+from .output import console, json_option, show
+from .session import PeerNames, open_session
+
+
+@click.command()
+@click.argument("subject")
+@click.option("--category", "categories", multiple=True, help="What it is about. Repeatable.")
+@click.option("--hops", type=int, help="How far the question travels, 0 to 4.  [default: 3]")
+@click.option("--model", help="The trust model.")
+@click.option("--timeout", type=float, metavar="SECONDS", help="How long to wait.  [default: 3]")
+@click.option(
+    "--partial-similarity/--no-partial-similarity",
+    default=True,
+    help="Also weigh peers by their interest in these categories.  [default: yes]",
+)
+@json_option
+@click.pass_obj
+def ask(home: Path, /, subject: str, as_json: bool, **question: object) -> None:
+    """Ask the peers about SUBJECT: a node, an IP address, a torrent or any name."""
+    with open_session(home, dials=True) as session:
+        names = PeerNames(session)
+        answer = session.call(Assessment, "assess", subject=names.resolve(subject), **question)
+    if as_json:
+        show(as_json, answer)
+    else:
+        console().print(evidence_tree(answer, names.names))

@@ -1,0 +1,100 @@
+"""`run`."""
+
+import contextlib
+import dataclasses
+import logging
+import signal
+from pathlib import Path
+
+import anyio
+import click
+
+from p2pnode_protocol.addresses import Endpoint
+
+from ..control.client import ControlClient
+from ..errors import HomeInUseError, NetworkError
+from ..home import Home
+from ..node import Node
+from ..settings import Settings, check_settings
+from ..sockets.driver import SocketDriver
+from ..sockets.opening import last_endpoint, open_driver
+from .output import counted, json_option, log_to_stderr, show
+from .session import attempts
+
+log = logging.getLogger("p2pnode")
+
+_LOOPBACK = "127.0.0.1"
+_FIRST_PORTS = range(7411, 7511)
+
+
+@click.command()
+@click.option(
+    "--listen",
+    metavar="HOST:PORT",
+    help="Where to take links.  [default: 127.0.0.1, on the last port used, else 7411]",
+)
+@click.option("--advertise", metavar="HOST:PORT", help="Where others reach it, if that differs.")
+@click.option("--open", "is_open", is_flag=True, help="Answer strangers too. They get no say.")
+@click.option("-v", "--verbose", is_flag=True, help="Log strangers' links too.")
+@json_option
+@click.pass_obj
+def run(
+    path: Path,
+    listen: str | None,
+    advertise: str | None,
+    is_open: bool,
+    verbose: bool,
+    as_json: bool,
+) -> None:
+    """Run the node until SIGINT or SIGTERM. It prints its address once it is ready."""
+    home = Home(path)
+    flags = check_settings({"listen": listen, "advertise": advertise, "open": is_open or None})
+    settings = Settings(**home.read_config() | flags)
+    level = logging.DEBUG if verbose else logging.INFO
+    log_to_stderr(log, level, "%(asctime)s %(levelname)s %(message)s")
+    anyio.run(_serve, home, settings, as_json, backend="trio")
+
+
+async def _serve(home: Home, settings: Settings, as_json: bool) -> None:
+    with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
+        async with contextlib.AsyncExitStack() as stack:
+            node = Node(await _start_patiently(stack, home, settings))
+            peers = counted(len(await node.peers()), "peer")
+            log.info("node %s is running in %s, with %s", node.id[:8], home.path, peers)
+            if node.address == node.id:
+                log.warning("it listens on every address; give --advertise to make invitations")
+            show(as_json, {"id": node.id, "address": node.address}, node.address)
+            log.info("stopping on %s", signal.Signals(await anext(signals)).name)
+    log.info("stopped")
+
+
+async def _start_patiently(
+    stack: contextlib.AsyncExitStack, home: Home, settings: Settings
+) -> SocketDriver:
+    """Wait for a command that holds the home for a moment, but not for a running node."""
+    for is_last in attempts():
+        try:
+            return await _start(stack, home, settings)
+        except HomeInUseError:
+            if client := ControlClient.connect(home.path):
+                client.close()
+            if client or is_last:
+                raise
+    raise AssertionError("the last attempt returns or raises")
+
+
+async def _start(stack: contextlib.AsyncExitStack, home: Home, settings: Settings) -> SocketDriver:
+    async def start_on(endpoint: Endpoint) -> SocketDriver:
+        chosen = dataclasses.replace(settings, listen=endpoint)
+        return await stack.enter_async_context(open_driver(home, chosen))
+
+    if settings.listen:
+        return await start_on(settings.listen)
+    with home.own() as (_, store), store.transaction():
+        last = last_endpoint(store)
+    # Peers know the port that it had, so only a first run may look for a free one.
+    *ports, final_port = [last.port] if last else _FIRST_PORTS
+    for port in ports:
+        with contextlib.suppress(NetworkError):
+            return await start_on(Endpoint(_LOOPBACK, port))
+    return await start_on(Endpoint(_LOOPBACK, final_port))

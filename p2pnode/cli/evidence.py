@@ -1,0 +1,88 @@
+"""An assessment as a tree: who said what, when, by which path and with what weight."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from p2pnode_protocol.ratings import GOOD, Rating
+
+from ..results import Assessment
+from .output import ago, counted, printable
+
+if TYPE_CHECKING:
+    from rich.text import Text
+    from rich.tree import Tree
+
+_RATINGS_SHOWN = 5
+_VERDICT_STYLES = {"trust": "bold green", "distrust": "bold red", "unknown": "bold yellow"}
+_GAPS = {
+    "offline": "is offline",
+    "late": "did not answer in time",
+    "refused": "refused the question",
+    "incomplete": "could not hear from everyone behind it",
+}
+
+
+def evidence_tree(answer: Assessment, names: Mapping[str, str]) -> "Tree":
+    """`names` gives local names for ids."""
+    from rich.tree import Tree
+
+    def name(node_id: str) -> str:
+        return names.get(node_id, node_id[:8])
+
+    figures = f"trust {answer.trust:.2f}, confidence {answer.confidence:.2f}, {answer.model}"
+    tree = Tree(
+        _text(
+            (f"{names.get(answer.subject, answer.subject)}: ", "bold"),
+            (answer.verdict, _VERDICT_STYLES[answer.verdict]),
+            (f"  ({figures}{'' if answer.complete else ', incomplete'})", ""),
+        )
+    )
+    if answer.own:
+        _add_ratings(tree.add(_text(("own dealings", "bold"))), answer.own, answer)
+    nodes: dict[tuple[str, ...], Tree] = {(): tree}
+    for witness in answer.witnesses:
+        for depth, node_id in enumerate(witness.path, 1):
+            if witness.path[:depth] not in nodes:
+                relay = _text((f"via {name(node_id)}", ""))
+                nodes[witness.path[:depth]] = nodes[witness.path[: depth - 1]].add(relay)
+        node = nodes[witness.path]
+        node.label = _text((name(witness.id), "bold"), (f"  weight {witness.weight:.3f}", ""))
+        _add_ratings(node, witness.ratings, answer)
+    if not (answer.own or answer.witnesses):
+        tree.add(_text(("nobody who was asked has rated it", "dim")))
+    for gap in answer.gaps:
+        tree.add(_text((f"{name(gap.id)} {_GAPS[gap.reason]}", "yellow")))
+    for node_id in answer.clock_skew:
+        skew = f"clock skew: ignored ratings by {name(node_id)} dated over a day ahead"
+        tree.add(_text((skew, "yellow")))
+    return tree
+
+
+def rating_details(rating: Rating) -> str:
+    details = [
+        *rating.categories,
+        f"topic {rating.topic}" if rating.topic else "",
+        f"value {rating.value:,.12g}" if rating.value is not None else "",
+        *(f"{name} {score:g}" for name, score in rating.aspects.items()),
+        *(f"{name} measured {amount:g}" for name, amount in rating.measures.items()),
+        "private" if rating.private else "",
+    ]
+    return ", ".join(filter(None, details))
+
+
+def _add_ratings(node: "Tree", ratings: Sequence[Rating], answer: Assessment) -> None:
+    newest = sorted(ratings, key=lambda rating: rating.time)[::-1]
+    for rating in newest[:_RATINGS_SHOWN]:
+        age = answer.time - rating.time
+        details = [ago(age), rating_details(rating), "too old to count" * (age >= answer.window)]
+        score = (f"{rating.score:.2f}", "green" if rating.score >= GOOD else "red")
+        node.add(_text(score, (f"  {', '.join(filter(None, details))}", "dim")))
+    if older := newest[_RATINGS_SHOWN:]:
+        mean = sum(rating.score for rating in older) / len(older)
+        node.add(_text((f"and {counted(len(older), 'older rating')}, mean {mean:.2f}", "dim")))
+
+
+def _text(*parts: tuple[str, str]) -> "Text":
+    from rich.text import Text
+
+    return Text.assemble(*((printable(words), style) for words, style in parts))

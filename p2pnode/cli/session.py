@@ -1,0 +1,72 @@
+"""Reaching the home's node: the running one, or else one opened for this command alone."""
+
+import contextlib
+import time
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Protocol, TypeVar
+
+from ..control.client import ControlClient
+from ..errors import HomeInUseError
+from ..results import Peer
+from .output import note
+
+T = TypeVar("T")
+
+_PATIENCE_SECONDS = 15.0  # For a node that is starting or stopping, or another command.
+
+
+class Session(Protocol):
+    def call(self, returns: type[T], name: str, /, **arguments: object) -> T:
+        """Make the `Node` call of this name."""
+
+
+@contextlib.contextmanager
+def open_session(home: Path, *, dials: bool = False) -> Iterator[Session]:
+    """`dials` lets a node that is opened just for this command link with its peers."""
+    with contextlib.ExitStack() as stack:
+        is_new = not (home / "key").exists()
+        for is_last in attempts():
+            session: Session
+            if client := ControlClient.connect(home):
+                session = stack.enter_context(contextlib.closing(client))
+                break
+            from .direct import open_directly
+
+            try:
+                session = stack.enter_context(open_directly(home, dials))
+                break
+            except HomeInUseError:
+                if is_last:
+                    raise
+        yield session
+    if is_new:
+        note(f"Created a new node in {home}.")
+
+
+def attempts() -> Iterator[bool]:
+    """Pace the tries at a home that is held briefly; yield whether this is the last."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while time.monotonic() < deadline:
+        yield False
+        time.sleep(0.05)
+    yield True
+
+
+def is_running(session: Session) -> bool:
+    return isinstance(session, ControlClient)
+
+
+class PeerNames:
+    """On the command line, a peer's local name stands for its id."""
+
+    def __init__(self, session: Session) -> None:
+        self.names = {peer.id: peer.name for peer in session.call(list[Peer], "peers") if peer.name}
+
+    def resolve(self, given: str) -> str:
+        name = unicodedata.normalize("NFC", given).strip()
+        return next((peer_id for peer_id, known in self.names.items() if known == name), given)
+
+    def describe(self, subject: str) -> str:
+        return f"{self.names[subject]} ({subject[:8]})" if subject in self.names else subject

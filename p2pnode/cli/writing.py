@@ -1,0 +1,76 @@
+"""What long commands write as they go: output files, and progress."""
+
+import contextlib
+import csv
+import os
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TextIO
+
+from p2pnode_protocol.errors import Error, InputError
+
+from .output import console, note
+
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_NUMBER = re.compile(r"[+-]?[0-9.]+")
+
+
+@contextlib.contextmanager
+def output_file(path: Path) -> Iterator[TextIO]:
+    """The file appears whole when the block ends. Until then, an older one stays as it is."""
+    is_special = path.exists() and not path.is_file()  # Such as /dev/stdout: never replace it.
+    target = path.resolve()
+    draft = path if is_special else target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        file = draft.open("w", encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError(f"cannot write {path} ({error.strerror}): give another path") from None
+    try:
+        with file:
+            yield file
+        if not is_special:
+            draft.replace(target)
+    except OSError as error:
+        raise Error(f"cannot write {path} ({error.strerror}): check the disk") from error
+    finally:
+        if not is_special:
+            draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def csv_file(path: Path, header: Iterable[str]) -> Iterator[Callable[[Iterable[object]], None]]:
+    with output_file(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        yield lambda row: writer.writerow(map(_as_text, row))
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a cell that starts like a formula; an apostrophe stops that."""
+    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
+        return f"'{cell}"
+    return cell
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[], None]]:
+    """Yield a function to call after each step. A log gets a line for each tenth of a long job."""
+    if sys.stderr.isatty():
+        from rich.progress import MofNCompleteColumn, Progress
+
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        with Progress(*columns, console=console(stderr=True), transient=True) as progress:
+            task = progress.add_task(label, total=total)
+            yield lambda: progress.advance(task)
+        return
+    done = 0
+
+    def step() -> None:
+        nonlocal done
+        done += 1
+        if total >= 100 and 10 * done // total > 10 * (done - 1) // total:
+            note(f"{label}: {done:,} of {total:,} ({done / total:.0%})")
+
+    yield step

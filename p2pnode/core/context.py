@@ -1,0 +1,89 @@
+"""Where the core meets its driver: time and randomness come in, and work for the world goes out."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Callable
+from random import Random
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+from p2pnode_protocol.errors import Error
+
+from ..store import Store
+
+if TYPE_CHECKING:
+    from .connection import Connection
+
+T = TypeVar("T")
+Timer = list[Any]  # Its time, a tie-breaker and its action: a list, so that it can be cancelled.
+
+
+class Reply(NamedTuple, Generic[T]):
+    """How a piece of work reports back. Exactly one of the two is called, once."""
+
+    succeed: Callable[[T], None]
+    fail: Callable[[Error], None]
+
+
+class Job(NamedTuple, Generic[T]):
+    """Drivers run jobs in order, each all or nothing, and reply once it is durable."""
+
+    work: Callable[[Store], T]
+    reply: Reply[T]
+
+
+class Traffic(NamedTuple):
+    """A query or an answer, as it left its sender."""
+
+    time: float
+    kind: str
+    sender: str
+    receiver: str
+    subject: str
+    hops: int  # Left, in a query.
+    witnesses: tuple[str, ...]  # In an answer.
+
+
+class Context:
+    """The driver sets both clocks before each call into the core, and empties the lists after."""
+
+    def __init__(self, random: Random, *, reliable: bool = False) -> None:
+        self.clock = 0.0  # Never goes back: for deadlines.
+        self.time = 0.0  # Unix seconds: for ratings.
+        self.random = random
+        self.reliable = reliable  # The driver reports every dead connection, so none is probed.
+        self.counters: Counter[str] = Counter()
+        self.watch: Callable[[Traffic], None] | None = None
+        self.dials: list[Connection] = []
+        self.ready: list[Connection] = []  # With bytes to send, or closed.
+        self.jobs: list[Job[Any]] = []
+        self._timers: list[Timer] = []
+        self._timers_made = 0
+
+    def store(
+        self, work: Callable[[Store], T], then: Callable[[T], None], fail: Callable[[Error], None]
+    ) -> None:
+        self.jobs.append(Job(work, Reply(then, fail)))
+
+    def after(self, seconds: float, action: Callable[[], None]) -> Timer:
+        self._timers_made += 1
+        timer = [self.clock + seconds, self._timers_made, action]
+        heapq.heappush(self._timers, timer)
+        return timer
+
+    @staticmethod
+    def cancel(timer: Timer | None) -> None:
+        if timer:
+            timer[2] = None
+
+    def next_deadline(self) -> float:
+        timers = self._timers
+        while timers and timers[0][2] is None:
+            heapq.heappop(timers)
+        return timers[0][0] if timers else math.inf
+
+    def run_timers(self) -> None:
+        while self.next_deadline() <= self.clock:
+            heapq.heappop(self._timers)[2]()

@@ -1,0 +1,128 @@
+"""Answering a peer's query: as a witness, or by forwarding it."""
+
+import logging
+from collections.abc import Sequence
+
+from p2pnode_protocol import limits
+from p2pnode_protocol.digest import fingerprint
+from p2pnode_protocol.errors import Error
+from p2pnode_protocol.evaluations import Evaluation
+from p2pnode_protocol.messages import Answer, Query, Refusal
+from p2pnode_protocol.query import Report, choose_targets, is_spent, is_witness, merge_branches
+
+from ..trust.ipbs import link_weight
+from ..trust.similarity import similarity
+from .connection import Connection
+from .context import Context, Traffic
+from .publisher import Publisher
+from .roster import Neighbour, Roster
+from .searches import Search, Searches
+
+log = logging.getLogger("p2pnode")
+
+
+class Responder:
+    def __init__(
+        self,
+        io: Context,
+        node_id: str,
+        window: float,
+        roster: Roster,
+        publisher: Publisher,
+        searches: Searches,
+    ) -> None:
+        self._io = io
+        self._id = node_id
+        self._window = window
+        self._roster = roster
+        self._publisher = publisher
+        self._searches = searches
+
+    def on_query(self, connection: Connection, asker: Neighbour, query: Query) -> None:
+        io, allowance = self._io, asker.allowance
+        io.counters["queries.received"] += 1
+        if query.hops >= limits.HOPS:
+            self._refuse(connection, query, "hops")
+        elif not allowance.take_query(io.clock):
+            self._refuse(connection, query, "rate")
+        elif allowance.in_flight >= limits.QUERIES_IN_FLIGHT:
+            self._refuse(connection, query, "in-flight")
+        elif query.subject == self._id:
+            self._answer(connection, query, (), True)
+        elif (mark := fingerprint(query.subject)) not in self._publisher.digest:
+            self._respond(connection, asker, query, mark, None, 0.0)
+        else:
+            self._look_up(connection, asker, query, mark)
+
+    def _look_up(self, connection: Connection, asker: Neighbour, query: Query, mark: int) -> None:
+        allowance, arrived = asker.allowance, self._io.clock
+
+        def found(own: Evaluation | None) -> None:
+            allowance.in_flight -= 1
+            if own and is_spent(own, self._io.time, self._window):
+                own = None
+            self._respond(connection, asker, query, mark, own, self._io.clock - arrived)
+
+        def failed(error: Error) -> None:
+            allowance.in_flight -= 1
+            log.error("%s", error)
+            self._refuse(connection, query, "storage")
+
+        allowance.in_flight += 1
+        self._publisher.look_up(query.subject, found, failed)
+
+    def _respond(
+        self,
+        connection: Connection,
+        asker: Neighbour,
+        query: Query,
+        mark: int,
+        own: Evaluation | None,
+        seconds_spent: float,
+    ) -> None:
+        if not query.hops or (own and is_witness(own, self._io.time, self._window)):
+            self._answer(connection, query, [Report(own, (), 1.0)] if own else (), True)
+            return
+        targets = choose_targets(self._roster.ranked(), query.subject, mark, query.hops, asker.id)
+        allowance, work = asker.allowance, len(targets)
+        if allowance.forwarded + work > limits.FORWARDED_IN_FLIGHT:
+            self._refuse(connection, query, "forwarding")
+            return
+
+        def gathered(search: Search) -> None:
+            allowance.in_flight -= 1
+            allowance.forwarded -= work
+            reports = merge_branches(own, self._weigh(search)) if own or search.branches else ()
+            self._answer(connection, query, reports, not search.gaps)
+
+        allowance.in_flight += 1
+        allowance.forwarded += work
+        seconds = min(query.milliseconds / 1000, limits.QUERY_SECONDS) - seconds_spent
+        search = Search(query.subject, query.categories, targets, (self._id, asker.id), gathered)
+        self._searches.start(search, seconds)
+
+    def _weigh(self, search: Search) -> list[list[Report]]:
+        branches = []
+        for peer, reports in search.branches:
+            if peer.record:
+                sim = similarity(self._publisher.interests, peer.interests, search.categories)
+                link = link_weight(peer.record.credibility, sim)
+                branches.append([Report(said, path, link * below) for said, path, below in reports])
+        return branches
+
+    def _answer(
+        self, connection: Connection, query: Query, reports: Sequence[Report], complete: bool
+    ) -> None:
+        if reports and connection.unsent > limits.BUSY_BYTES:
+            self._refuse(connection, query, "backlog")
+            return
+        fields = tuple([(said.signed, path, weight) for said, path, weight in reports])
+        connection.send(Answer(query.number, complete, fields))
+        if watch := self._io.watch:
+            witnesses = tuple(report.evaluation.author for report in reports)
+            asker = connection.link.peer_id
+            watch(Traffic(self._io.time, "answer", self._id, asker, query.subject, 0, witnesses))
+
+    def _refuse(self, connection: Connection, query: Query, reason: str) -> None:
+        self._io.counters[f"refused.{reason}"] += 1
+        connection.send(Refusal(query.number, reason))

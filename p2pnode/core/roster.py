@@ -1,0 +1,119 @@
+"""The node's peers as they are now: what is stored of each, and what its link has brought."""
+
+from collections.abc import Callable, Mapping
+
+from p2pnode_protocol import limits
+from p2pnode_protocol.addresses import format_address
+from p2pnode_protocol.digest import Digest
+
+from ..results import Peer
+from ..store import PeerRecord
+from .connection import Connection
+from .context import Timer
+
+_NO_INTERESTS: Mapping[str, float] = {}
+
+
+class Allowance:
+    """The work that one peer may have us do. It outlives a link, so redialling gains nothing."""
+
+    __slots__ = ("_refilled", "_tokens", "forwarded", "in_flight")
+
+    def __init__(self) -> None:
+        self.in_flight = 0
+        self.forwarded = 0
+        self._tokens = float(limits.QUERIES_PER_SECOND)
+        self._refilled = 0.0
+
+    def take_query(self, clock: float) -> bool:
+        rate = limits.QUERIES_PER_SECOND
+        tokens = self._tokens + (clock - self._refilled) * rate
+        self._refilled = clock
+        if tokens < 1:
+            self._tokens = tokens
+            return False
+        self._tokens = (tokens if tokens < rate else rate) - 1
+        return True
+
+
+class Neighbour:
+    """An added peer or, with no record, a stranger that an open node answers."""
+
+    __slots__ = (
+        "allowance",
+        "backoff",
+        "connection",
+        "dialling",
+        "digest",
+        "error",
+        "id",
+        "interests",
+        "record",
+        "redial",
+        "waiters",
+    )
+
+    def __init__(self, node_id: str, allowance: Allowance) -> None:
+        self.id = node_id
+        self.allowance = allowance
+        self.record: PeerRecord | None = None
+        self.digest = Digest()
+        self.interests = _NO_INTERESTS
+        self.connection: Connection | None = None  # The open link.
+        self.dialling: Connection | None = None
+        self.redial: Timer | None = None
+        self.backoff = 0.0
+        self.error: str | None = None  # Set while it is known to be offline.
+        self.waiters: dict[int, Callable[[], None]] = {}  # By the number of a ping.
+
+    def __str__(self) -> str:
+        name = self.record and self.record.name
+        return f"{name!r} ({self.id[:8]})" if name else self.id[:8]
+
+    @property
+    def is_expected(self) -> bool:
+        """Whether a link is being made that we have no reason to doubt, and so wait for."""
+        return self.dialling is not None and self.error is None
+
+
+class Roster:
+    def __init__(self) -> None:
+        self.peers: dict[str, Neighbour] = {}
+        self._ranked: list[Neighbour] | None = None
+
+    def put(self, peer: Neighbour, record: PeerRecord) -> None:
+        peer.record = record
+        self.peers[peer.id] = peer
+        self._ranked = None
+
+    def remove(self, peer: Neighbour) -> None:
+        peer.record = None
+        del self.peers[peer.id]
+        self._ranked = None
+
+    def ranked(self) -> list[Neighbour]:
+        """The consulted peers, most credible first, the newest first among equals."""
+        if self._ranked is None:
+            order = sorted(
+                # Rounded, so that the same record earned in another order is equal.
+                (round(record.credibility.p, 12), record.rank, record.id)
+                for peer in self.peers.values()
+                if (record := peer.record) and record.consult
+            )
+            self._ranked = [self.peers[peer_id] for _, _, peer_id in reversed(order)]
+        return self._ranked
+
+    def describe(self, peer_id: str) -> Peer:
+        peer = self.peers[peer_id]
+        record = peer.record
+        assert record is not None
+        return Peer(
+            id=peer.id,
+            name=record.name,
+            address=format_address(peer.id, record.endpoint),
+            connected=peer.connection is not None,
+            consult=record.consult,
+            p=record.credibility.p,
+            c=record.credibility.c,
+            error=peer.error,
+        )

@@ -1,0 +1,124 @@
+"""Asking the neighbours about a subject and gathering what returns, for ourselves or a peer."""
+
+from collections.abc import Callable
+
+from p2pnode_protocol import limits
+from p2pnode_protocol.evaluations import VerifiedEvaluations
+from p2pnode_protocol.messages import Answer, Query, Refusal, encode_frame
+from p2pnode_protocol.query import TIME_SHARE, Report, accept_reports
+
+from ..results import Gap, GapReason
+from .context import Context, Timer, Traffic
+from .roster import Neighbour
+
+
+class Search:
+    """Searches are never merged or dropped for resembling each other (rule 7)."""
+
+    __slots__ = ("above", "branches", "categories", "gaps", "subject", "then", "timer", "waiting")
+
+    def __init__(
+        self,
+        subject: str,
+        categories: tuple[str, ...],
+        targets: dict[Neighbour, int],
+        above: tuple[str, ...],
+        then: Callable[["Search"], None],
+    ) -> None:
+        self.subject = subject
+        self.categories = categories
+        self.waiting = targets  # With the hops left to each.
+        self.above = above  # This node, and the one that asked it.
+        self.then = then
+        self.branches: list[tuple[Neighbour, list[Report]]] = []
+        self.gaps: list[Gap] = []
+        self.timer: Timer = []
+
+
+class Searches:
+    def __init__(self, io: Context, verified: VerifiedEvaluations) -> None:
+        self._io = io
+        self._verified = verified
+        self._open: dict[int, Search] = {}
+        self._started = 0
+
+    def start(self, search: Search, seconds: float) -> None:
+        for peer in [peer for peer in search.waiting if peer.connection is None]:
+            if not peer.is_expected:
+                del search.waiting[peer]
+                search.gaps.append(Gap(peer.id, "offline"))
+        if not search.waiting:
+            search.then(search)
+            return
+        number = self._started = self._started + 1
+        self._open[number] = search
+        search.timer = self._io.after(seconds, lambda: self._expire(number))
+        self._send(number, search, search.waiting)
+
+    def on_answer(self, peer: Neighbour, answer: Answer) -> None:
+        search = self._open.get(answer.number)
+        if search is None or peer not in search.waiting:
+            self._io.counters["dropped.late-answer"] += 1
+            return
+        if answer.reports:
+            reports = accept_reports(
+                answer.reports,
+                sender=peer.id,
+                subject=search.subject,
+                hops=search.waiting[peer],
+                above=search.above,
+                verified=self._verified,
+                counters=self._io.counters,
+            )
+            if reports:
+                search.branches.append((peer, reports))
+        self._end_branch(answer.number, search, peer, None if answer.complete else "incomplete")
+
+    def on_refusal(self, peer: Neighbour, refusal: Refusal) -> None:
+        search = self._open.get(refusal.number)
+        if search and peer in search.waiting:
+            self._end_branch(refusal.number, search, peer, "refused")
+
+    def linked(self, peer: Neighbour) -> None:
+        """Ask what was waiting for this link, or was lost with the one that it replaces."""
+        for number, search in self._open.items():
+            if peer in search.waiting:
+                self._send(number, search, {peer: search.waiting[peer]})
+
+    def lost(self, peer: Neighbour) -> None:
+        for number, search in list(self._open.items()):
+            if peer in search.waiting:
+                self._end_branch(number, search, peer, "offline")
+
+    def _send(self, number: int, search: Search, targets: dict[Neighbour, int]) -> None:
+        io, subject = self._io, search.subject
+        seconds = min(search.timer[0] - io.clock, limits.QUERY_SECONDS)
+        milliseconds = max(int(seconds * TIME_SHARE * 1000), 0)
+        frames: dict[int, bytes] = {}
+        sent = 0
+        for peer, hops in targets.items():
+            if peer.connection:
+                if hops not in frames:
+                    query = Query(number, subject, search.categories, hops, milliseconds)
+                    frames[hops] = encode_frame(query)
+                peer.connection.send_frame(frames[hops])
+                sent += 1
+                if io.watch:
+                    io.watch(Traffic(io.time, "query", search.above[0], peer.id, subject, hops, ()))
+        io.counters["queries.sent"] += sent
+
+    def _expire(self, number: int) -> None:
+        search = self._open[number]
+        for peer in list(search.waiting):
+            self._end_branch(number, search, peer, "late")
+
+    def _end_branch(
+        self, number: int, search: Search, peer: Neighbour, gap: GapReason | None
+    ) -> None:
+        del search.waiting[peer]
+        if gap:
+            search.gaps.append(Gap(peer.id, gap))
+        if not search.waiting:
+            del self._open[number]
+            self._io.cancel(search.timer)
+            search.then(search)

@@ -1,0 +1,19 @@
+"""What can go wrong around a node. Bad arguments raise `InputError`, a `ValueError`."""
+
+from p2pnode_protocol.errors import Error
+
+
+class HomeError(Error):
+    """The home, its key or its database cannot be used."""
+
+
+class HomeInUseError(HomeError):
+    """Another node has this home open."""
+
+
+class NetworkError(Error):
+    """The node cannot listen where it was told to, or cannot reach an inviter."""
+
+
+class ClosedError(Error):
+    """The node has stopped."""

@@ -1,0 +1,71 @@
+"""A node's settings: defaults, then `config.toml`, then keyword arguments."""
+
+import difflib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from p2pnode_protocol import limits
+from p2pnode_protocol.addresses import Endpoint, parse_endpoint
+from p2pnode_protocol.checks import check_flag, check_integer, check_number, check_positive
+from p2pnode_protocol.errors import InputError, quote
+
+from .trust import DEFAULT_MODEL, check_model
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    listen: Endpoint | None = None
+    advertise: Endpoint | None = None
+    open: bool = False
+    share_local_addresses: bool = False
+    model: str = DEFAULT_MODEL
+    hops: int = 3
+    timeout: float = 3.0
+    decay: float = 0.9
+    time_unit: float = 7 * limits.DAY
+    time_units: int = 20
+    initial_p: float = 0.5
+    initial_c: float = 2.0
+
+    @property
+    def window(self) -> float:
+        return self.time_unit * self.time_units
+
+
+def check_hops(value: object, what: str = "hops") -> int:
+    return check_integer(value, what, 0, limits.HOPS)
+
+
+def check_timeout(value: object, what: str = "timeout") -> float:
+    return check_positive(value, what, limits.DAY)
+
+
+_CHECKS: dict[str, Callable[[object, str], object]] = {
+    "listen": lambda value, what: parse_endpoint(value, what, any_port=True),
+    "advertise": parse_endpoint,
+    "open": check_flag,
+    "share_local_addresses": check_flag,
+    "model": check_model,
+    "hops": check_hops,
+    "timeout": check_timeout,
+    "decay": lambda value, what: check_positive(value, what, 1.0),
+    "time_unit": lambda value, what: check_number(value, what, 0.001, 3650 * limits.DAY),
+    "time_units": lambda value, what: check_integer(value, what, 1, 10_000),
+    "initial_p": lambda value, what: check_number(value, what, 0.0, 1.0),
+    "initial_c": check_number,
+}
+
+
+def check_settings(given: Mapping[str, object]) -> dict[str, Any]:
+    """Return arguments for `Settings`. A value of None leaves a setting as it was."""
+    for name in given:
+        if name not in _CHECKS:
+            close = difflib.get_close_matches(name, _CHECKS, 1)
+            advice = f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(_CHECKS)}"
+            raise InputError(f"unknown setting {quote(name)}: {advice}")
+    return {
+        name: _CHECKS[name](value, f"setting {name} =")
+        for name, value in given.items()
+        if value is not None
+    }

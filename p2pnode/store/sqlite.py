@@ -1,0 +1,216 @@
+"""The store of a real node. Use it from one thread at a time, and never on the event loop."""
+
+import json
+import sqlite3
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from p2pnode_protocol import limits
+from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.digest import fingerprint
+from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_at
+from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts, Rating
+from p2pnode_protocol.subjects import is_local_address
+
+from ..errors import HomeError
+from ..trust.credibility import Credibility
+from . import Advice, InvitationRecord, PeerRecord, schema
+
+_RATING = "subject, score, time, value, topic, categories, aspects, measures, private"
+
+
+class SqliteStore:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with self._explaining():
+            self._database = schema.connect(path)
+        self._run = self._database.execute
+
+    def close(self) -> None:
+        self._database.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All of the block is on disk when it ends, or none of it if it raises."""
+        with self._explaining():
+            self._run("BEGIN")
+            try:
+                yield
+                self._run("COMMIT")
+            finally:
+                self._database.rollback()
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+                advice = "it is damaged; put a backup in its place, or move it away to start anew"
+            else:
+                advice = "nothing was changed; check the disk's free space and permissions"
+            raise HomeError(f"cannot use {self._path} ({error}): {advice}") from error
+
+    def meta(self, name: str) -> str | None:
+        row = self._run("SELECT value FROM meta WHERE name = ?", (name,)).fetchone()
+        return row[0] if row else None
+
+    def put_meta(self, name: str, value: str) -> None:
+        self._run("REPLACE INTO meta VALUES (?, ?)", (name, value))
+
+    def peers(self) -> list[PeerRecord]:
+        return [_peer(*row) for row in self._run("SELECT * FROM peers ORDER BY rank")]
+
+    def peer(self, peer_id: str) -> PeerRecord | None:
+        row = self._run("SELECT * FROM peers WHERE id = ?", (peer_id,)).fetchone()
+        return _peer(*row) if row else None
+
+    def put_peer(self, peer: PeerRecord) -> None:
+        host, port = peer.endpoint or (None, None)
+        self._run(
+            "REPLACE INTO peers VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (peer.id, peer.name, host, port, peer.consult, peer.rank, *peer.credibility),
+        )
+
+    def delete_peer(self, peer_id: str) -> None:
+        self._run("DELETE FROM peers WHERE id = ?", (peer_id,))
+
+    def interests(self) -> dict[str, float]:
+        return dict(json.loads(self.meta("interests") or "{}"))
+
+    def put_interests(self, interests: Mapping[str, float]) -> None:
+        self.put_meta("interests", json.dumps(dict(interests)))
+
+    def ratings(self, subject: str | None = None) -> list[Rating]:
+        where, arguments = ("", ()) if subject is None else ("WHERE subject = ?", (subject,))
+        rows = self._run(f"SELECT {_RATING} FROM ratings {where} ORDER BY time, id", arguments)
+        return [_rating(row) for row in rows]
+
+    def count_ratings(self) -> int:
+        return int(self._run("SELECT count(*) FROM ratings").fetchone()[0])
+
+    def add_rating(self, rating: Rating) -> None:
+        details = (rating.categories, dict(rating.aspects), dict(rating.measures))
+        self._run(
+            f"INSERT INTO ratings ({_RATING}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (
+                *(rating.subject, rating.score, rating.time, rating.value, rating.topic),
+                *(json.dumps(detail) if detail else None for detail in details),
+                rating.private,
+            ),
+        )
+
+    def delete_ratings(self, subject: str) -> int:
+        return self._run("DELETE FROM ratings WHERE subject = ?", (subject,)).rowcount
+
+    def evaluation(self, subject: str) -> Evaluation | None:
+        row = self._run("SELECT signed FROM evaluations WHERE subject = ?", (subject,)).fetchone()
+        return read_evaluation(row[0], verified=True) if row else None
+
+    def put_evaluation(self, evaluation: Evaluation) -> None:
+        subject = evaluation.subject
+        retraction = None if evaluation.ratings else evaluation.sequence
+        self._run(
+            "REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?)",
+            (
+                subject,
+                fingerprint(subject),
+                is_local_address(subject),
+                retraction,
+                evaluation.signed,
+            ),
+        )
+
+    def fingerprints(self, *, local: bool, retracted_after: float) -> list[int]:
+        rows = self._run(
+            "SELECT fingerprint FROM evaluations WHERE (? OR NOT local)"
+            " AND (retraction_sequence IS NULL OR retraction_sequence > ?)",
+            (local, sequence_at(retracted_after)),
+        )
+        return [row[0] for row in rows]
+
+    def seen(self, subject: str) -> list[Evaluation]:
+        rows = self._run("SELECT signed FROM seen WHERE subject = ? ORDER BY id", (subject,))
+        return [read_evaluation(row[0], verified=True) for row in rows]
+
+    def put_seen(self, subject: str, evaluations: Iterable[Evaluation], time: float) -> None:
+        self._database.executemany(
+            "REPLACE INTO seen (subject, author, sequence, signed, time) SELECT ?, ?, ?, ?, ?"
+            " WHERE NOT EXISTS (SELECT 1 FROM seen WHERE subject = ? AND author = ?"
+            " AND (sequence, signed) >= (?, ?))",
+            [
+                (*row, time, *row)
+                for row in ((subject, e.author, e.sequence, e.signed) for e in evaluations)
+            ],
+        )
+        self._run(
+            "DELETE FROM seen WHERE id IN"
+            " (SELECT id FROM seen WHERE subject = ? ORDER BY id DESC LIMIT -1 OFFSET ?)",
+            (subject, limits.SEEN_PER_SUBJECT),
+        )
+
+    def advice(self, subject: str) -> Advice:
+        row = self._run("SELECT advice FROM advice WHERE subject = ?", (subject,)).fetchone()
+        return dict(json.loads(row[0])) if row else {}
+
+    def put_advice(self, subject: str, advice: Advice, time: float) -> None:
+        if advice:
+            self._run(
+                "REPLACE INTO advice (subject, time, advice) VALUES (?, ?, ?)",
+                (subject, time, json.dumps(advice)),
+            )
+        else:
+            self._run("DELETE FROM advice WHERE subject = ?", (subject,))
+
+    def invitations(self) -> list[InvitationRecord]:
+        return [InvitationRecord(*row) for row in self._run("SELECT * FROM invitations")]
+
+    def put_invitation(self, invitation: InvitationRecord) -> None:
+        self._run("REPLACE INTO invitations VALUES (?, ?, ?)", invitation)
+
+    def delete_invitation(self, secret_hash: bytes) -> None:
+        self._run("DELETE FROM invitations WHERE secret_hash = ?", (secret_hash,))
+
+    def prune(self, before: float) -> None:
+        self._run(
+            "DELETE FROM advice WHERE time < ?"
+            " OR id <= (SELECT id FROM advice ORDER BY id DESC LIMIT 1 OFFSET ?)",
+            (before, limits.UNSETTLED_ADVICE),
+        )
+        self._run(
+            "DELETE FROM seen WHERE time < ? OR id <= (SELECT max(id) FROM"
+            " (SELECT id, sum(length(signed)) OVER (ORDER BY id DESC) AS total FROM seen)"
+            " WHERE total > ?)",
+            (before, limits.SEEN_BYTES),
+        )
+
+
+def _peer(
+    peer_id: str,
+    name: str | None,
+    host: str | None,
+    port: int,
+    consult: int,
+    rank: int,
+    *p_c: float,
+) -> PeerRecord:
+    endpoint = Endpoint(host, port) if host else None
+    return PeerRecord(peer_id, name, endpoint, bool(consult), rank, Credibility(*p_c))
+
+
+def _rating(row: tuple[Any, ...]) -> Rating:
+    subject, score, time, value, topic, categories, aspects, measures, private = row
+    return Rating(
+        subject,
+        score,
+        time,
+        value,
+        topic,
+        tuple(json.loads(categories)) if categories else (),
+        Amounts(json.loads(aspects)) if aspects else NO_AMOUNTS,
+        Amounts(json.loads(measures)) if measures else NO_AMOUNTS,
+        bool(private),
+    )

@@ -1,0 +1,49 @@
+"""What a model is given, and what it gives back."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from p2pnode_protocol.ratings import GOOD, Rating
+
+from ..results import Verdict, Witness
+from .credibility import Credibility
+
+
+class Decay(NamedTuple):
+    """A rating's age is counted in whole units, and each unit multiplies its say by `factor`."""
+
+    factor: float
+    unit: float
+    units: int
+
+    def unit_of(self, age: float) -> int | None:
+        unit = int(age // self.unit) if age > 0 else 0
+        return unit if unit < self.units else None
+
+
+class Branch(NamedTuple):
+    """What one neighbour returned. Its witnesses' weights leave out the link to it."""
+
+    neighbour: str
+    credibility: Credibility
+    similarity: float
+    witnesses: Sequence[Witness]
+
+
+class Evidence(NamedTuple):
+    now: float
+    decay: Decay
+    own: Sequence[Rating]
+    branches: Sequence[Branch]
+
+
+class Judgement(NamedTuple):
+    trust: float
+    confidence: float
+    verdict: Verdict
+    witnesses: Sequence[Witness]  # Each once, with the path and weight that it counted by.
+
+
+def is_favourable(trust: float) -> bool:
+    # Scores that balance exactly on paper must not fall below the line by rounding.
+    return trust >= GOOD - 1e-12

@@ -1,0 +1,82 @@
+"""An evaluation: one node's signed statement about one subject."""
+
+from collections import OrderedDict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from . import limits
+from .codec import is_count, is_text, known_fields, pack, unpack
+from .errors import ProtocolError
+from .identity import Identity, Purpose, open_envelope, verify
+from .rating_fields import rating_fields, read_rating
+from .ratings import Rating
+
+_SEQUENCE_PER_SECOND = 1_000_000
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Evaluation:
+    author: str
+    subject: str
+    sequence: int
+    ratings: tuple[Rating, ...]  # Oldest first. None at all is a retraction.
+    signed: bytes
+
+    def supersedes(self, other: "Evaluation") -> bool:
+        # The bytes break a tie, so that an author who signs two versions cannot make a
+        # result depend on which arrives first.
+        return (self.sequence, self.signed) > (other.sequence, other.signed)
+
+
+def sequence_at(time: float) -> int:
+    return int(time * _SEQUENCE_PER_SECOND)
+
+
+def sign_evaluation(
+    identity: Identity,
+    subject: str,
+    ratings: Iterable[Rating],
+    time: float,
+    previous: Evaluation | None = None,
+) -> Evaluation:
+    # Following the clock lets a node restored from an old backup outnumber what it forgot.
+    sequence = max(sequence_at(time), previous.sequence + 1 if previous else 0)
+    newest = tuple(sorted(ratings, key=lambda rating: rating.time)[-limits.RATINGS :])
+    body = pack((subject, sequence, [rating_fields(rating) for rating in newest]))
+    return Evaluation(
+        identity.id, subject, sequence, newest, identity.sign(Purpose.EVALUATION, body)
+    )
+
+
+def read_evaluation(signed: bytes, *, verified: bool = False) -> Evaluation:
+    """`verified` skips the signature, for bytes from the node's own store."""
+    if len(signed) > limits.EVALUATION_BYTES:
+        raise ProtocolError("too-large", "an evaluation")
+    author, body = open_envelope(signed) if verified else verify(Purpose.EVALUATION, signed)
+    subject, sequence, ratings = known_fields(unpack(body), 3)
+    if not (is_text(subject, limits.SUBJECT_BYTES) and is_count(sequence)):
+        raise ProtocolError("malformed", "an evaluation's subject or sequence number")
+    if type(ratings) is not tuple or len(ratings) > limits.RATINGS:
+        raise ProtocolError("malformed", "an evaluation's ratings")
+    return Evaluation(
+        author, subject, sequence, tuple([read_rating(subject, r) for r in ratings]), signed
+    )
+
+
+class VerifiedEvaluations:
+    """Remembers recently verified evaluations by their exact bytes."""
+
+    def __init__(self, max_bytes: int = limits.VERIFIED_BYTES) -> None:
+        self._known: OrderedDict[bytes, Evaluation] = OrderedDict()
+        self._room = max_bytes
+
+    def read(self, signed: bytes) -> Evaluation:
+        evaluation = self._known.get(signed)
+        if evaluation is not None:
+            self._known.move_to_end(signed)
+            return evaluation
+        evaluation = self._known[signed] = read_evaluation(signed)
+        self._room -= len(signed)
+        while self._room < 0:
+            self._room += len(self._known.popitem(last=False)[0])
+        return evaluation

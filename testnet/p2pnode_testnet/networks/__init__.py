@@ -1,0 +1,39 @@
+"""What a testnet needs of the network under it."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from p2pnode.core.context import Traffic
+from p2pnode.node import Node
+from p2pnode.settings import Settings
+
+from .conditions import Conditions
+
+
+class Network(Protocol):
+    """Nodes are known here by their ids."""
+
+    conditions: Conditions
+
+    @property
+    def now(self) -> float: ...
+
+    @property
+    def queries(self) -> int: ...
+
+    async def add(self, key: bytes, settings: Settings) -> Node:
+        """Start a new node. The handle stays good when the node is stopped and started."""
+
+    async def stop(self, node_id: str) -> None: ...
+
+    async def start(self, node_id: str) -> None: ...
+
+    async def advance(self, seconds: float) -> None: ...
+
+    async def settle(self, node_id: str | None = None) -> None:
+        """Bring up every possible link, at least of this node, and deliver what is under way."""
+
+    async def apply_conditions(self) -> None:
+        """Act on a change of `conditions`."""
+
+    def watch(self, watcher: Callable[[Traffic], None] | None) -> None: ...

@@ -1,0 +1,29 @@
+"""The faults between pairs of nodes, in terms that every network applies alike."""
+
+import math
+from random import Random
+
+_RETRANSMIT_SECONDS = 0.2
+
+
+class Conditions:
+    def __init__(self) -> None:
+        self.partitions: list[tuple[frozenset[str], frozenset[str]]] = []
+        self.shapes: dict[frozenset[str], tuple[float, float]] = {}  # Delay and loss, by pair.
+
+    def is_cut(self, a: str, b: str) -> bool:
+        return any(
+            (a in left and b in right) or (b in left and a in right)
+            for left, right in self.partitions
+        )
+
+    def draw_delay(self, a: str, b: str, random: Random) -> float:
+        """The extra time that one send takes. Infinite while everything is lost."""
+        delay, loss = self.shapes.get(frozenset((a, b)), (0.0, 0.0))
+        if loss == 1:
+            return math.inf
+        # Links run on TCP, where a lost packet is sent again after a wait that doubles.
+        wait = _RETRANSMIT_SECONDS
+        while loss and random.random() < loss:
+            delay, wait = delay + wait, min(2 * wait, 60.0)
+        return delay

@@ -1,0 +1,88 @@
+"""Faults on real sockets, applied inside the node's own process so that they need no root."""
+
+import contextlib
+import math
+import time
+from collections.abc import AsyncIterator
+from functools import partial
+from random import Random
+
+import anyio
+from anyio.abc import ByteStream
+
+from p2pnode.core.connection import Connection
+from p2pnode.sockets.driver import BROKEN_STREAM, SocketDriver, Surroundings
+
+from .conditions import Conditions
+
+_POLL_SECONDS = 0.02
+
+
+class FaultySurroundings(Surroundings):
+    def __init__(self, node_id: str, conditions: Conditions, random: Random) -> None:
+        self.clock_offset = 0.0
+        self._id = node_id
+        self._conditions = conditions
+        self._random = random
+
+    def time(self) -> float:
+        return time.time() + self.clock_offset
+
+    def is_cut(self, connection: Connection) -> bool:
+        return self._conditions.is_cut(self._id, connection.link.peer_id)
+
+    def draw_delay(self, connection: Connection) -> float:
+        return self._conditions.draw_delay(self._id, connection.link.peer_id, self._random)
+
+    def drop_cut_links(self, driver: SocketDriver) -> None:
+        switchboard = driver.core.switchboard
+        for peer in list(driver.core.roster.peers.values()):
+            if (connection := peer.connection) and self.is_cut(connection):
+                driver.run(partial(switchboard.close, connection, "closed", say_why=False))
+
+    @contextlib.asynccontextmanager
+    async def wire(self, connection: Connection, stream: ByteStream) -> AsyncIterator[ByteStream]:
+        wire = _FaultyStream(self, connection, stream)
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(wire.send_delayed)
+            with wire.delayed:
+                yield wire
+
+
+class _FaultyStream(ByteStream):
+    def __init__(self, faults: FaultySurroundings, connection: Connection, stream: ByteStream):
+        self._faults = faults
+        self._connection = connection
+        self._stream = stream
+        self._backlog = 0
+        self.delayed, self._due = anyio.create_memory_object_stream[tuple[float, bytes]](math.inf)
+
+    async def receive(self, max_bytes: int = 65536) -> bytes:
+        return await self._stream.receive(max_bytes)
+
+    async def send(self, item: bytes) -> None:
+        if self._faults.is_cut(self._connection):
+            await self._stream.aclose()
+            raise anyio.BrokenResourceError
+        delay = self._faults.draw_delay(self._connection)
+        if delay or self._backlog:
+            self._backlog += 1
+            self.delayed.send_nowait((anyio.current_time() + delay, item))
+        else:
+            await self._stream.send(item)
+
+    async def send_delayed(self) -> None:
+        with self._due, contextlib.suppress(*BROKEN_STREAM):
+            async for due, item in self._due:
+                while due == math.inf:
+                    await anyio.sleep(_POLL_SECONDS)
+                    due = anyio.current_time() + self._faults.draw_delay(self._connection)
+                await anyio.sleep_until(due)
+                await self._stream.send(item)
+                self._backlog -= 1
+
+    async def send_eof(self) -> None:
+        await self._stream.send_eof()
+
+    async def aclose(self) -> None:
+        await self._stream.aclose()

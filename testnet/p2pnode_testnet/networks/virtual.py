@@ -1,0 +1,201 @@
+"""The virtual network: connections between virtual hosts, as events on a seeded queue."""
+
+import math
+from collections.abc import Callable
+from random import Random
+
+import anyio.lowlevel
+
+from p2pnode.core.connection import Connection
+from p2pnode.core.context import Traffic
+from p2pnode.node import Node
+from p2pnode.settings import Settings
+from p2pnode_protocol import limits
+from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.evaluations import VerifiedEvaluations
+from p2pnode_protocol.identity import Identity
+
+from .conditions import Conditions
+from .events import EventQueue
+from .virtual_host import VirtualHost
+
+_LATENCY_SECONDS = (0.0005, 0.002)  # One way, drawn for each connection.
+
+
+class End:
+    """One end of a connection, with the bytes on their way to it."""
+
+    __slots__ = ("arrival", "connection", "held", "host", "latency", "other")
+
+    def __init__(self, host: VirtualHost, connection: Connection) -> None:
+        self.host = host
+        self.connection = connection
+        self.other: End | None = None  # None until a dial gets through.
+        self.latency = self.arrival = 0.0
+        self.held: list[bytes | None] = []  # Sent from here, and not yet able to leave.
+        host.ends[connection] = self
+
+
+class VirtualNetwork:
+    def __init__(self, seed: int, start_time: float) -> None:
+        self.conditions = Conditions()
+        self.events = EventQueue(start_time)
+        self.random = Random(seed)
+        self.verified = VerifiedEvaluations(64 * limits.MIB)
+        self.watcher: Callable[[Traffic], None] | None = None
+        self.hosts: dict[str, VirtualHost] = {}
+        self._listening: dict[Endpoint | None, VirtualHost] = {}
+        self._in_flight = 0
+        self._queries_of_stopped = 0
+        self._failed_dials: set[tuple[str, Endpoint | None]] = set()
+        self._parked: list[End] = []
+        self._disturbed: dict[VirtualHost, None] = {}  # Lost a connection since the last settle.
+
+    @property
+    def now(self) -> float:
+        return self.events.start_time + self.events.clock
+
+    @property
+    def queries(self) -> int:
+        cores = (host.core for host in self.hosts.values() if host.core)
+        return self._queries_of_stopped + sum(core.io.counters["queries.sent"] for core in cores)
+
+    async def add(self, key: bytes, settings: Settings) -> Node:
+        endpoint = Endpoint(f"node{len(self.hosts)}.invalid", 1)
+        host = VirtualHost(self, Identity(key), settings, endpoint)
+        self.hosts[host.id] = self._listening[endpoint] = host
+        host.start()
+        return Node(host)
+
+    async def stop(self, node_id: str) -> None:
+        host = self.hosts[node_id]
+        if host.core:
+            self._queries_of_stopped += host.core.io.counters["queries.sent"]
+            for end in list(host.ends.values()):
+                self._reset(end)
+            host.core, host.ends = None, {}
+
+    async def start(self, node_id: str) -> None:
+        if self.hosts[node_id].core is None:
+            self.hosts[node_id].start()
+            self._unpark()
+
+    async def advance(self, seconds: float) -> None:
+        await anyio.lowlevel.checkpoint()
+        self.events.advance(seconds)
+
+    async def settle(self, node_id: str | None = None) -> None:
+        await anyio.lowlevel.checkpoint()
+        self.events.run_until(lambda: not self._in_flight)
+        unlinked = math.inf
+        while self._disturbed:
+            hosts = [host for host in self._disturbed if host.core]
+            for host in hosts:
+                host.run(lambda core: core.switchboard.start_dialling())
+            self._disturbed.clear()
+            self.events.run_until(lambda: not self._in_flight)
+            before, unlinked = unlinked, sum(map(_count_unlinked, hosts))
+            if unlinked >= before:
+                break
+
+    async def apply_conditions(self) -> None:
+        for host in self.hosts.values():
+            for end in list(host.ends.values()):
+                if end.other and self.conditions.is_cut(host.id, end.other.host.id):
+                    self._reset(end)
+                elif end.other:
+                    self._release(end)
+        self._unpark()
+
+    def watch(self, watcher: Callable[[Traffic], None] | None) -> None:
+        self.watcher = watcher
+        for host in self.hosts.values():
+            if host.core:
+                host.core.io.watch = watcher
+
+    def dial(self, host: VirtualHost, connection: Connection) -> None:
+        self._in_flight += 1
+        self.events.at(self.events.clock, self._connect, End(host, connection))
+
+    def transmit(self, host: VirtualHost, connections: list[Connection]) -> None:
+        for connection in connections:
+            data, counted = connection.take_output()
+            connection.unsent -= counted
+            if end := host.ends.get(connection):
+                if data:
+                    self._send(end, data)
+                if connection.closed:
+                    self._send(end, None)
+                    del host.ends[connection]
+                    self._disturbed[host] = None
+
+    def _connect(self, end: End) -> None:
+        self._in_flight -= 1
+        host, endpoint = end.host, end.connection.endpoint
+        if end.connection not in host.ends:
+            return
+        target = self._listening.get(endpoint)
+        if target and target.core and not self.conditions.is_cut(host.id, target.id):
+            self._failed_dials.discard((host.id, endpoint))
+            end.other = End(target, target.enter().switchboard.accept())
+            end.other.other = end
+            end.latency = end.other.latency = self.random.uniform(*_LATENCY_SECONDS)
+            target.leave()
+            self._release(end)
+        elif (host.id, endpoint) in self._failed_dials and _is_known_offline(end.connection):
+            # Left hanging until it can succeed, or a year of redialling would take real time.
+            self._parked.append(end)
+        else:
+            self._failed_dials.add((host.id, endpoint))
+            host.run(lambda core: core.switchboard.close(end.connection, "connection-refused"))
+
+    def _unpark(self) -> None:
+        parked, self._parked = self._parked, []
+        for end in parked:
+            self._in_flight += 1
+            self.events.at(self.events.clock, self._connect, end)
+
+    def _send(self, end: End, data: bytes | None) -> None:
+        """None stands for hanging up."""
+        other, delay = end.other, end.latency
+        if other and self.conditions.shapes:
+            delay += self.conditions.draw_delay(end.host.id, other.host.id, self.random)
+        if other is None or end.held or delay == math.inf:
+            end.held.append(data)
+            return
+        arrival = self.events.clock + delay
+        if arrival > other.arrival:  # A stream keeps its order, whatever the delays.
+            other.arrival = arrival
+        self._in_flight += 1
+        self.events.at(other.arrival, self._deliver, (other, data))
+
+    def _release(self, end: End) -> None:
+        held, end.held = end.held, []
+        for data in held:
+            self._send(end, data)
+
+    def _reset(self, end: End) -> None:
+        """The other end finds the connection broken at once; what is under way is lost."""
+        if end.other:
+            self._in_flight += 1
+            self.events.at(self.events.clock, self._deliver, (end.other, None))
+
+    def _deliver(self, delivery: tuple[End, bytes | None]) -> None:
+        self._in_flight -= 1
+        end, data = delivery
+        host, connection = end.host, end.connection
+        if connection in host.ends:
+            if data is None:
+                host.enter().switchboard.close(connection, "closed", say_why=False)
+            else:
+                host.enter().receive(connection, data)
+            host.leave()
+
+
+def _is_known_offline(connection: Connection) -> bool:
+    return connection.peer is not None and connection.peer.error is not None
+
+
+def _count_unlinked(host: VirtualHost) -> int:
+    peers = host.core.roster.peers.values() if host.core else ()
+    return sum(peer.connection is None for peer in peers)

@@ -1,0 +1,124 @@
+"""One virtual node: the production core, with a store in memory and the event queue as driver."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+import anyio.lowlevel
+
+from p2pnode.core.connection import Connection
+from p2pnode.core.context import Context, Reply
+from p2pnode.core.core import Core, Snapshot
+from p2pnode.errors import ClosedError
+from p2pnode.node import Command
+from p2pnode.settings import Settings
+from p2pnode.store.memory import MemoryStore
+from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.errors import Error, InputError
+from p2pnode_protocol.identity import Identity
+
+if TYPE_CHECKING:
+    from .virtual import End, VirtualNetwork
+
+T = TypeVar("T")
+
+
+class PlainChannel:
+    """Skips link encryption. Identities are still proved, and evaluations still signed."""
+
+    binding: bytes | None = bytes(32)
+
+    def decrypt(self, data: bytes) -> bytes:
+        return data
+
+    encrypt = decrypt
+
+
+_PLAIN = PlainChannel()
+
+
+class VirtualHost:
+    def __init__(
+        self, network: VirtualNetwork, identity: Identity, settings: Settings, endpoint: Endpoint
+    ) -> None:
+        self.id = identity.id
+        self.endpoint = endpoint
+        self.core: Core | None = None
+        self.ends: dict[Connection, End] = {}
+        self._network = network
+        self._events = network.events
+        self._identity = identity
+        self._settings = settings
+        self._store = MemoryStore()
+        self._alarm = math.inf
+
+    def start(self) -> None:
+        network = self._network
+        io = Context(network.random, reliable=True)
+        io.watch = network.watcher
+        snapshot = Snapshot.load(self._store, self._settings, network.now)
+        self.core = Core(
+            io, self._identity, self._settings, snapshot, lambda *_: _PLAIN, network.verified
+        )
+        self.enter().switchboard.start_dialling()
+        self.leave()
+
+    async def call(self, command: Command[T]) -> T:
+        await anyio.lowlevel.checkpoint_if_cancelled()
+        outcome: list[T | Error] = []
+        core = self.enter()
+        command(core, Reply(outcome.append, outcome.append))
+        self.leave()
+        # Other tasks start their calls here, and so overlap with this one in virtual time.
+        await anyio.lowlevel.cancel_shielded_checkpoint()
+        if self.core is core:
+            self._events.run_until(outcome.__len__)
+        if not outcome:
+            raise ClosedError("the call cannot finish: the node stopped, or all it sent was lost")
+        if isinstance(outcome[0], Error):
+            raise outcome[0]
+        return outcome[0]
+
+    def run(self, step: Callable[[Core], object]) -> None:
+        step(self.enter())
+        self.leave()
+
+    def enter(self) -> Core:
+        """Set the core's clocks. Call `leave` after using it."""
+        core, events = self.core, self._events
+        if core is None:
+            raise ClosedError("this node is stopped: start it again")
+        core.io.clock = events.clock
+        core.io.time = events.start_time + events.clock
+        return core
+
+    def leave(self) -> None:
+        """Carry out what the core has asked for."""
+        assert self.core is not None
+        io = self.core.io
+        while io.jobs:
+            work, reply = io.jobs.pop(0)
+            try:
+                result = work(self._store)
+            except InputError as refusal:
+                reply.fail(refusal)
+            else:
+                reply.succeed(result)
+        while io.dials:
+            self._network.dial(self, io.dials.pop(0))
+        if io.ready:
+            ready, io.ready = io.ready, []
+            self._network.transmit(self, ready)
+        deadline = io.next_deadline()
+        if deadline < self._alarm:
+            self._alarm = max(deadline, io.clock)
+            self._events.at(self._alarm, self._wake, self._alarm)
+
+    def _wake(self, alarm: float) -> None:
+        if alarm == self._alarm:
+            self._alarm = math.inf
+            if self.core:
+                self.enter().io.run_timers()
+                self.leave()

@@ -1,0 +1,207 @@
+"""`open_testnet`: named nodes on any kind of network, with links, time and faults."""
+
+import contextlib
+import hashlib
+from collections.abc import AsyncIterator, Hashable, Iterable, Iterator
+from typing import Any
+
+from p2pnode.core.context import Traffic
+from p2pnode.node import Node, check_peer_name
+from p2pnode.settings import Settings, check_settings
+from p2pnode_protocol import limits
+from p2pnode_protocol.checks import check_flag, check_integer, check_number
+from p2pnode_protocol.errors import InputError, quote
+
+from .networks import Network
+from .networks.tcp import open_tcp_network
+from .networks.virtual import VirtualNetwork
+
+VIRTUAL_START = 1_767_225_600.0  # 1 January 2026.
+
+
+class UnknownNodeError(InputError, KeyError):
+    __str__ = InputError.__str__  # KeyError's would put the message in quotes.
+
+
+class Testnet:
+    """A name can be anything with a text form: `net[3]` is `net["3"]`."""
+
+    __test__ = False  # Or pytest collects it wherever it is imported.
+
+    def __init__(self, network: Network, seed: int, settings: dict[str, Any]) -> None:
+        self.seed = seed
+        self._network = network
+        self._settings = settings
+        self._nodes: dict[str, Node] = {}
+        self._names: dict[str, str] = {}
+        self._consults: set[tuple[str, str]] = set()
+
+    def __getitem__(self, name: Hashable) -> Node:
+        try:
+            return self._nodes[str(name)]
+        except KeyError:
+            known = quote(self.names)
+            raise UnknownNodeError(f"no node is named {quote(name)}: use one of {known}") from None
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._nodes)
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def __contains__(self, name: Hashable) -> bool:
+        return str(name) in self._nodes
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._nodes)
+
+    @property
+    def now(self) -> float:
+        return self._network.now
+
+    @property
+    def queries(self) -> int:
+        """Query messages sent so far, by all nodes."""
+        return self._network.queries
+
+    def name_of(self, node_id: str) -> str:
+        """The name of the node with this id, or the id itself if it is not in this testnet."""
+        return self._names.get(node_id, node_id)
+
+    async def add(self, name: Hashable, **settings: Any) -> Node:
+        """Start one more node. Its key follows from the seed and its name."""
+        label = str(name)
+        if label in self._nodes:
+            raise InputError(f"a node is already named {quote(name)}: choose another name")
+        key = hashlib.sha256(f"p2pnode testnet {self.seed} {label!a}".encode()).digest()
+        node = await self._network.add(key, Settings(**self._settings | _check_own(settings)))
+        self._nodes[label], self._names[node.id] = node, label
+        return node
+
+    async def link(self, a: Hashable, b: Hashable, mutual: bool = True) -> None:
+        """Make `a` consult `b`. Without `mutual`, `b` only answers, unless it consulted already."""
+        await self._introduce(a, b, check_flag(mutual, "mutual"))
+        await self._network.settle(self[a].id)
+
+    async def settle(self) -> None:
+        """Wait until every possible link is up, and digests and interests are delivered."""
+        await self._network.settle()
+
+    async def advance(self, seconds: float) -> None:
+        """Move every node's clock on. It takes no real time on any network."""
+        await self._network.advance(check_number(seconds, "seconds"))
+
+    async def stop(self, name: Hashable) -> None:
+        """Stop a node without a word to its peers. What it has stored stays."""
+        await self._network.stop(self[name].id)
+
+    async def start(self, name: Hashable) -> None:
+        await self._network.start(self[name].id)
+
+    async def partition(self, names: Iterable[Hashable], others: Iterable[Hashable]) -> None:
+        """Break every connection between two groups, and let no new one through until `heal`."""
+        left, right = self._ids(names), self._ids(others)
+        if both := left & right:
+            name = self.name_of(min(both))
+            raise InputError(f"{quote(name)} is on both sides of the partition: put it on one")
+        self._network.conditions.partitions.append((left, right))
+        await self._network.apply_conditions()
+
+    async def heal(self) -> None:
+        """End every partition. Links come back by themselves, or at once with `settle`."""
+        self._network.conditions.partitions.clear()
+        await self._network.apply_conditions()
+
+    async def shape(self, a: Hashable, b: Hashable, delay: float = 0.0, loss: float = 0.0) -> None:
+        """Set the delay in seconds, each way, and the chance that a send is lost and repeated."""
+        shape = check_number(delay, "delay"), check_number(loss, "loss", 0.0, 1.0)
+        self._network.conditions.shapes[self._ids([a, b])] = shape
+        await self._network.apply_conditions()
+
+    @contextlib.contextmanager
+    def watch(self) -> Iterator[list[Traffic]]:
+        """Collect every query and answer that is sent during the block."""
+        traffic: list[Traffic] = []
+        self._network.watch(traffic.append)
+        try:
+            yield traffic
+        finally:
+            self._network.watch(None)
+
+    async def _introduce(self, a: Hashable, b: Hashable, mutual: bool) -> None:
+        first, second = self[a], self[b]
+        if first is second:
+            raise InputError(f"cannot link {quote(a)} with itself: give two nodes")
+        if (second.id, first.id) not in self._consults:
+            # Only one side is told an address, so that the link takes one handshake.
+            await second.add_peer(first.id, _peer_name(a), consult=mutual)
+        await first.add_peer(second.address, _peer_name(b))
+        self._consults.add((first.id, second.id))
+        if mutual:
+            self._consults.add((second.id, first.id))
+
+    def _ids(self, names: Iterable[Hashable]) -> frozenset[str]:
+        return frozenset(self[name].id for name in ([names] if isinstance(names, str) else names))
+
+
+@contextlib.asynccontextmanager
+async def open_testnet(
+    nodes: Iterable[Hashable] | int = (),
+    network: str = "virtual",
+    seed: int = 0,
+    *,
+    start_time: float | None = None,
+    **settings: Any,
+) -> AsyncIterator[Testnet]:
+    """Run nodes for the length of an `async with` block.
+
+    `nodes` is a list of names, a count (named "0", "1", ...) or a networkx graph, whose edges
+    become links: one-way if it is directed. `settings` apply to every node.
+    """
+    names, shared = _names(nodes), _check_own(settings)
+    check_integer(seed, "seed", -(2**63), 2**64)
+    if start_time is not None:
+        start_time = check_number(start_time, "start_time", 0.0, limits.LAST_TIME)
+    async with _open_network(network, seed, start_time) as opened:
+        net = Testnet(opened, seed, shared)
+        for name in names:
+            await net.add(name)
+        if hasattr(nodes, "edges") and hasattr(nodes, "is_directed"):
+            for a, b in nodes.edges():
+                if a != b:
+                    await net._introduce(a, b, mutual=not nodes.is_directed())
+            await net.settle()
+        yield net
+
+
+def _open_network(
+    kind: str, seed: int, start_time: float | None
+) -> contextlib.AbstractAsyncContextManager[Network]:
+    if kind == "virtual":
+        start = VIRTUAL_START if start_time is None else start_time
+        return contextlib.nullcontext(VirtualNetwork(seed, start))
+    if kind == "tcp":
+        return open_tcp_network(seed, start_time)
+    raise InputError(f"bad network {quote(kind)}: give 'virtual' or 'tcp'")
+
+
+def _names(nodes: Iterable[Hashable] | int) -> list[Hashable]:
+    if isinstance(nodes, int):
+        return list(range(check_integer(nodes, "number of nodes", 0, 10**7)))
+    if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
+        raise InputError(f"bad nodes {quote(nodes)}: give a list of names, a count or a graph")
+    return list(nodes)
+
+
+def _check_own(settings: dict[str, Any]) -> dict[str, Any]:
+    if taken := {"listen", "advertise"}.intersection(settings):
+        raise InputError(f"a testnet chooses its nodes' addresses: leave out {min(taken)}")
+    return check_settings(settings)
+
+
+def _peer_name(name: Hashable) -> str | None:
+    try:
+        return check_peer_name(str(name))
+    except InputError:  # A graph's nodes may be addresses, which make no local name.
+        return None
