@@ -1,10 +1,10 @@
 import gzip
-from pathlib import Path
 
 import pytest
 
 from p2pnode.files import Row, read_ratings
 from p2pnode_protocol.errors import InputError
+from tests.support import public_data
 
 HEADER = "rater,subject,score,time\n"
 BODY = "José,Zoë,0.25,1700000000\nZoë,bob,1,1700000060\n"
@@ -156,10 +156,7 @@ def test_an_unreadable_path_is_refused_in_one_line(tmp_path, name):
 
 
 def test_bitcoin_otc():
-    path = Path(__file__).parents[4] / "shared/data/soc-sign-bitcoinotc.csv"
-    if not path.exists():
-        pytest.skip("Bitcoin OTC is not in ../shared/data")
-    rows = read_ratings(path, scale=(-10, 10))
+    rows = read_ratings(public_data("soc-sign-bitcoinotc.csv"), scale=(-10, 10))
     assert len(rows) == 35_592
     assert rows[0][:4] == ("6", "2", 0.7, 1289241911.72836)
     assert sum(row.score < 0.5 for row in rows) == 3563

@@ -1,0 +1,78 @@
+import signal
+import time
+
+import pytest
+
+from tests.support import LOOPBACK, identity
+
+
+def until_complete(person, subject):
+    deadline = time.monotonic() + 30
+    while not (answer := person.json("ask", subject, "--model", "ipbs"))["complete"]:
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return answer
+
+
+def test_two_people_ask_each_other_in_three_commands_each(person):
+    alice, bob = person("alice").start(), person("bob").start()
+    bob("join", alice("invite", "--name", "bob"), "--name", "alice")
+    alice("rate", "mallory", "bad")
+    bob("rate", "trent", "good")
+    assert "alice  weight" in bob("ask", "mallory")
+    assert "bob  weight" in alice("ask", "trent")
+    address = alice.address
+    alice.stop(signal.SIGTERM)
+    assert "bob is offline" in alice("ask", "trent")  # Only bob knows where to dial.
+    assert alice.start().address == address
+
+
+def test_three_processes_answer_over_two_hops_and_again_after_a_kill(person):
+    alice, bob, carol = (person(name).start("--listen", LOOPBACK) for name in ("a", "b", "c"))
+    for listener, dialler in ((bob, alice), (carol, bob)):
+        listener("peer", "add", dialler("id"))
+        assert "now connected" in dialler("peer", "add", listener.address)
+    carol("rate", "mallory", "0.1")
+    path = [bob("id").strip(), carol("id").strip()]
+    assert until_complete(alice, "mallory")["witnesses"][0]["path"] == path
+
+    for victim in (bob, carol):
+        assert victim.stop(signal.SIGKILL).code == -signal.SIGKILL
+        answer = alice.json("ask", "mallory")
+        assert (answer["complete"], answer["verdict"]) == (False, "unknown")
+        victim.start()
+        answer = until_complete(alice, "mallory")
+        assert (answer["trust"], answer["witnesses"][0]["path"]) == (0.1, path)
+
+    stranger = person("stranger")
+    stranger("peer", "add", carol.address)
+    answer = stranger.json("ask", "mallory")
+    assert (answer["witnesses"], answer["complete"]) == ([], False)
+
+    alice.stop(signal.SIGKILL)  # Her advice is on disk, and she can ask without a daemon.
+    alice("rate", "mallory", "bad")
+    assert alice.json("peer", "list")[0]["c"] == 3
+    assert alice.json("ask", "mallory")["witnesses"][0]["path"] == path
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_the_daemon_stops_cleanly(person, stop):
+    alice = person("alice").start("--listen", LOOPBACK)
+    code, _, log = alice.stop(stop)
+    assert (code, log.count("\n")) == (0, 3)
+    assert f"stopping on {stop.name}" in log
+    assert sorted(path.name for path in alice.home.iterdir()) == ["key", "node.db"]
+
+
+def test_a_taken_port_a_taken_home_and_a_wrong_key_each_say_so(person):
+    alice = person("alice").start("--listen", LOOPBACK)
+    endpoint = alice.address.partition("@")[2]
+    for somebody, cause in ((person("bob"), "port"), (alice, "home")):
+        code, _, err = somebody.attempt("run", "--listen", endpoint)
+        assert (code, err.count("\n")) == (1, 1)
+        assert cause in err
+        assert "already in use" in err
+    bob = person("bob").start("--listen", LOOPBACK)
+    assert "wrong key" in bob.attempt("peer", "add", f"p2pnode://{identity(0).id}@{endpoint}").err
+    assert "wrong key" in bob("peer", "list")
+    assert "wrong key" in bob.stop(signal.SIGTERM).err

@@ -1,0 +1,144 @@
+"""Builds `protocol/vectors/`. To add to them: `python -m tests.protocol.make_vectors`."""
+
+import json
+
+from p2pnode_protocol import messages
+from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.channel import NoiseChannel
+from p2pnode_protocol.digest import digest_page, fingerprint
+from p2pnode_protocol.evaluations import sign_evaluation
+from p2pnode_protocol.identity import Identity, Purpose
+from p2pnode_protocol.interests import sign_interests
+from p2pnode_protocol.invitations import sign_invitation
+from p2pnode_protocol.link import Link
+from p2pnode_protocol.rating_fields import check_rating, rating_fields
+from p2pnode_protocol.subjects import canonical_subject
+from tests.protocol.test_identity import SMALL_ORDER_KEYS
+from tests.protocol.test_subjects import SPELLINGS
+from tests.support import NOW, ROOT
+
+FOLDER = ROOT / "protocol" / "vectors"
+SEEDS = {"alice": bytes(range(32)), "bob": bytes(range(32, 64))}
+ALICE, BOB = map(Identity, SEEDS.values())
+RATINGS = [
+    check_rating("mallory", 0.25, NOW - 3600),
+    check_rating(
+        "mallory",
+        0.9,
+        NOW,
+        value=1048576,
+        topic="file",
+        categories=["music"],
+        aspects={"quality": 0.8},
+        measures={"duration": 12.5},
+    ),
+]
+EVALUATION = sign_evaluation(BOB, "mallory", RATINGS, NOW)
+INTERESTS = {"music": 120.0, "film": 8.0}
+QUERY = messages.Query(1, "mallory", ("music",), 2, 2250)
+ANSWER = messages.Answer(1, True, ((EVALUATION.signed, (), 1.0),))
+
+
+def identities():
+    return {
+        "keys": [
+            {
+                "name": name,
+                "seed": seed,
+                "public_key": Identity(seed).sign(Purpose.DIALLER, b"")[:32],
+                "id": Identity(seed).id,
+            }
+            for name, seed in SEEDS.items()
+        ],
+        "refused_public_keys": SMALL_ORDER_KEYS,
+    }
+
+
+def subjects():
+    return [
+        {"given": text, "subject": canonical_subject(text), "fingerprint": fingerprint(subject)}
+        for subject, others in SPELLINGS.items()
+        for text in (subject, *others)
+    ]
+
+
+def statements():
+    retraction = sign_evaluation(BOB, "mallory", [], NOW, EVALUATION)
+    invitation = ("127.0.0.1:7411", bytes(range(16)), int(NOW))
+    return {
+        "author": "bob",
+        "evaluations": [
+            {
+                "body": [said.subject, said.sequence, list(map(rating_fields, said.ratings))],
+                "envelope": said.signed,
+            }
+            for said in (EVALUATION, retraction)
+        ],
+        "interests": {"body": [INTERESTS], "envelope": sign_interests(BOB, INTERESTS)},
+        "invitation": {
+            "body": invitation,
+            "code": sign_invitation(BOB, Endpoint("127.0.0.1", 7411), *invitation[1:]),
+        },
+    }
+
+
+def frames():
+    examples = [
+        messages.Goodbye("stopping"),
+        messages.Ping(7),
+        messages.Pong(7),
+        messages.Subscribe(),
+        messages.Interests(None),
+        messages.Interests(sign_interests(BOB, INTERESTS)),
+        digest_page([fingerprint("mallory")], first=True, last=True),
+        QUERY,
+        ANSWER,
+        messages.Answer(2, False, ((EVALUATION.signed, (BOB.id,), 0.25),)),
+        messages.Refusal(3, "rate"),
+    ]
+    return [
+        {"type": type(m).__name__, "fields": m._asdict(), "frame": messages.encode_frame(m)}
+        for m in examples
+    ]
+
+
+def handshake():
+    sides = {
+        "dialler": {"name": "alice", "static": b"\1" * 32, "ephemeral": b"\2" * 32},
+        "listener": {"name": "bob", "static": b"\3" * 32, "ephemeral": b"\4" * 32},
+    }
+    links, channels, stream = {}, {}, []
+    for role, side in sides.items():
+        side["session"] = role[:1].encode() * 8
+        keys = [side["ephemeral"], side["static"]]
+        channels[role] = NoiseChannel(role == "dialler", lambda _, keys=keys: keys.pop())
+        expected = BOB.id if role == "dialler" else ""
+        links[role] = Link(Identity(SEEDS[side["name"]]), channels[role], side["session"], expected)
+
+    def carry(sender, holds):
+        data = links[sender].take_output()
+        received = links["listener" if sender == "dialler" else "dialler"].receive(data)
+        plaintext = b"".join(map(messages.encode_frame, received))
+        stream.append({"from": sender, "holds": holds, "bytes": data, "plaintext": plaintext})
+
+    carry("dialler", "handshake 1")
+    carry("listener", "handshake 2")
+    carry("dialler", "handshake 3, Hello")
+    links["listener"].welcome()
+    carry("listener", "Welcome")
+    for sender, message in (("dialler", QUERY), ("listener", ANSWER)):
+        links[sender].send_frame(messages.encode_frame(message))
+        carry(sender, type(message).__name__)
+    return {**sides, "handshake_hash": channels["dialler"].binding, "stream": stream}
+
+
+def build():
+    return {
+        f"{make.__name__}.json": json.dumps(make(), indent=1, default=bytes.hex) + "\n"
+        for make in (identities, subjects, statements, frames, handshake)
+    }
+
+
+if __name__ == "__main__":
+    for name, text in build().items():
+        (FOLDER / name).write_text(text)

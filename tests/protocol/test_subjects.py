@@ -1,0 +1,64 @@
+import contextlib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from p2pnode_protocol.errors import InputError
+from p2pnode_protocol.subjects import canonical_subject, is_local_address
+from tests.support import identity
+
+ID = identity("alice").id
+HASH = "c12fe1c06bba254a9dc9f519b335aa7c1367a88a"
+BASE32_HASH = "YEX6DQDLXISUVHOJ6UM3GNNKPQJWPKEK"
+SPELLINGS = {
+    ID: [ID.upper(), f"p2pnode://{ID}@127.0.0.1:7411", f" p2pnode://{ID}"],
+    "ip:203.0.113.7": [
+        *("203.0.113.7", "203.0.113.7:6881", "IP:203.0.113.7", "ip:203.0.113.7:6881"),
+        *("[::ffff:203.0.113.7]:6881", "::FFFF:203.0.113.7", "::ffff:203.0.113.7:6881"),
+        "::ffff:cb00:7107",
+    ],
+    "ip:2001:db8::/64": [
+        *("2001:db8::1", "[2001:DB8::1]", "[2001:db8::2]:6881", "2001:db8::1:51413"),
+        *("2001:db8::1%eth0", "[2001:db8::1%25eth0]:1", "2001:0db8:0:0:1:2:3:4", "2001:db8::/64"),
+    ],
+    f"btih:{HASH}": [
+        *(f"BTIH:{HASH.upper()}", f"btih:{BASE32_HASH}", f"btih:{BASE32_HASH.lower()}"),
+        f"magnet:?dn=name&xt=urn%3Abtih%3A{HASH}",
+        f"magnet:?xt=urn:btmh:1220ab&xt=urn:btih:{BASE32_HASH}&dn={'x' * 300}",
+    ],
+    "Caf\u00e9": [" Cafe\u0301\n"],
+    "12:30": [],
+    "shop.example:80": [],
+}
+
+
+@pytest.mark.parametrize("subject", SPELLINGS)
+def test_every_spelling_maps_to_one_form(subject):
+    assert {canonical_subject(text) for text in [subject, *SPELLINGS[subject]]} == {subject}
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", " ", "é" * 129, "\ud800", "ip:300.1.1.1", "btih:abc", "magnet:?dn=x", "p2pnode://x", 7],
+)
+def test_a_bad_subject_is_refused(text):
+    with pytest.raises(InputError, match=r"bad (subject|address)"):
+        canonical_subject(text)
+
+
+@given(st.text() | st.text("0123456789abcdef:.[]%/ip ") | st.ip_addresses().map(str))
+def test_the_canonical_form_is_its_own(text):
+    with contextlib.suppress(InputError):
+        text = canonical_subject(text)
+        try:
+            assert canonical_subject(text) == text
+        except InputError as error:
+            raise AssertionError from error
+
+
+def test_local_addresses_are_those_that_mean_another_machine_elsewhere():
+    local = "127.0.0.1 10.1.2.3 172.31.0.1 192.168.1.1 169.254.0.1 100.64.0.1 ::1 fe80::1 fd00::1"
+    public = "203.0.113.7 172.32.0.1 100.128.0.1 2001:db8::1 mallory"
+    assert all(is_local_address(canonical_subject(text)) for text in local.split())
+    assert not any(is_local_address(canonical_subject(text)) for text in public.split())
