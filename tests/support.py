@@ -56,7 +56,8 @@ async def eventually(check):
 
 async def until_linked(*nodes):
     async def all_linked():
-        return all([peer.connected for node in nodes for peer in await node.peers()])
+        peers = [peer for node in nodes for peer in await node.peers()]
+        return all(peer.connected for peer in peers)
 
     await eventually(all_linked)
 
