@@ -15,6 +15,7 @@ from .output import log_to_stderr, printable
 # Each module is imported only when one of its commands runs.
 _COMMANDS = {
     "ask": "asking",
+    "blocklist": "blocklist",
     "history": "ratings",
     "id": "identity",
     "init": "identity",
@@ -25,6 +26,7 @@ _COMMANDS = {
     "rate": "ratings",
     "retract": "ratings",
     "run": "daemon",
+    "score": "scoring",
     "status": "identity",
 }
 _ENTRY_POINTS = "p2pnode.commands"

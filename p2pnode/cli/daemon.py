@@ -9,7 +9,7 @@ from pathlib import Path
 import anyio
 import click
 
-from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 
 from ..control.client import ControlClient
 from ..errors import HomeInUseError, NetworkError
@@ -35,6 +35,9 @@ _FIRST_PORTS = range(7411, 7511)
 )
 @click.option("--advertise", metavar="HOST:PORT", help="Where others reach it, if that differs.")
 @click.option("--open", "is_open", is_flag=True, help="Answer strangers too. They get no say.")
+@click.option(
+    "--http", metavar="HOST:PORT", help="Also serve the HTTP API. A bare PORT is loopback."
+)
 @click.option("-v", "--verbose", is_flag=True, help="Log strangers' links too.")
 @json_option
 @click.pass_obj
@@ -43,6 +46,7 @@ def run(
     listen: str | None,
     advertise: str | None,
     is_open: bool,
+    http: str | None,
     verbose: bool,
     as_json: bool,
 ) -> None:
@@ -50,20 +54,33 @@ def run(
     home = Home(path)
     flags = check_settings({"listen": listen, "advertise": advertise, "open": is_open or None})
     settings = Settings(**home.read_config() | flags)
+    api = None if http is None else _parse_http(http)
     level = logging.DEBUG if verbose else logging.INFO
     log_to_stderr(log, level, "%(asctime)s %(levelname)s %(message)s")
-    anyio.run(_serve, home, settings, as_json, backend="trio")
+    anyio.run(_serve, home, settings, api, as_json, backend="trio")
 
 
-async def _serve(home: Home, settings: Settings, as_json: bool) -> None:
+def _parse_http(text: str) -> Endpoint:
+    is_port = text.removeprefix(":").isdigit()
+    address = f"{_LOOPBACK}:{text.removeprefix(':')}" if is_port else text
+    return parse_endpoint(address, "--http address", any_port=True)
+
+
+async def _serve(home: Home, settings: Settings, api: Endpoint | None, as_json: bool) -> None:
     with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
         async with contextlib.AsyncExitStack() as stack:
             node = Node(await _start_patiently(stack, home, settings))
+            ready = {"id": node.id, "address": node.address}
+            if api:
+                from ..http import serve_http
+
+                ready["http"] = await stack.enter_async_context(serve_http(home.path, node, api))
+                log.info("the HTTP API is at %s", ready["http"])
             peers = counted(len(await node.peers()), "peer")
             log.info("node %s is running in %s, with %s", node.id[:8], home.path, peers)
             if node.address == node.id:
                 log.warning("it listens on every address; give --advertise to make invitations")
-            show(as_json, {"id": node.id, "address": node.address}, node.address)
+            show(as_json, ready, node.address)
             log.info("stopping on %s", signal.Signals(await anext(signals)).name)
     log.info("stopped")
 

@@ -16,6 +16,7 @@ from p2pnode.node import Command
 from p2pnode.settings import Settings
 from p2pnode.store.memory import MemoryStore
 from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.channel import Channel
 from p2pnode_protocol.errors import Error, InputError
 from p2pnode_protocol.identity import Identity
 
@@ -47,6 +48,7 @@ class VirtualHost:
         self.endpoint = endpoint
         self.core: Core | None = None
         self.ends: dict[Connection, End] = {}
+        self.channel: Channel = _PLAIN  # For new connections. An attacker's rewrites its frames.
         self._network = network
         self._events = network.events
         self._identity = identity
@@ -60,7 +62,7 @@ class VirtualHost:
         io.watch = network.watcher
         snapshot = Snapshot.load(self._store, self._settings, network.now)
         self.core = Core(
-            io, self._identity, self._settings, snapshot, lambda *_: _PLAIN, network.verified
+            io, self._identity, self._settings, snapshot, lambda *_: self.channel, network.verified
         )
         self.enter().switchboard.start_dialling()
         self.leave()

@@ -1,0 +1,8 @@
+"""`score`."""
+
+import click
+
+
+@click.command(hidden=True)
+def score() -> None:
+    raise click.UsageError("score is not built yet")
