@@ -3,8 +3,12 @@
 import dataclasses
 import functools
 import json
-from collections.abc import Mapping
-from typing import Any, TypeVar, cast, get_args, get_origin, get_type_hints
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
 from p2pnode_protocol.ratings import Amounts
 
@@ -17,18 +21,34 @@ def dump_json(value: object, indent: int | None = None) -> str:
 
 def from_json(kind: type[T], data: Any) -> T:
     """Rebuild a result that a node of ours wrote. Fields from a later version are left out."""
-    container = get_origin(kind)
-    if container in (list, tuple):
-        data = container(from_json(get_args(kind)[0], item) for item in data)
-    elif container is Mapping:
-        data = Amounts(data)
-    elif dataclasses.is_dataclass(kind):
-        hints = _hints(cast(Any, kind))
-        data = kind(**{name: from_json(hints[name], data[name]) for name in hints if name in data})
-    return cast(T, data)
+    return cast(T, _reader(cast(Any, kind))(data))
 
 
-_hints = functools.cache(get_type_hints)
+@functools.cache
+def _reader(kind: Any) -> Callable[[Any], Any]:
+    container, inner = get_origin(kind), get_args(kind)
+    if container in (Union, UnionType):
+        kinds = [one for one in inner if one is not NoneType]
+        read = _reader(kinds[0]) if len(kinds) == 1 else _as_it_is
+        return read if read is _as_it_is else lambda data: None if data is None else read(data)
+    if container is tuple and inner[-1] is not ...:
+        return lambda data: tuple(map(from_json, inner, data))
+    if container in (list, tuple, set, frozenset, Sequence, Iterable):
+        read, build = _reader(inner[0]), list if container in (Sequence, Iterable) else container
+        return lambda data: build(map(read, data))
+    if container in (dict, Mapping):
+        read, build = _reader(inner[1]), dict if container is dict else Amounts
+        return lambda data: build({name: read(value) for name, value in data.items()})
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        readers = {name: _reader(hint) for name, hint in get_type_hints(kind).items()}
+        return lambda data: kind(
+            **{name: read(data[name]) for name, read in readers.items() if name in data}
+        )
+    return Path if kind is Path else _as_it_is
+
+
+def _as_it_is(data: Any) -> Any:
+    return data
 
 
 def _fields(value: object) -> object:
@@ -36,4 +56,10 @@ def _fields(value: object) -> object:
         return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping):
         return dict(value)
+    if isinstance(value, os.PathLike):
+        return os.path.abspath(value)
+    if isinstance(value, Real):
+        return float(value)
+    if isinstance(value, Iterable) and not isinstance(value, bytes):
+        return list(value)
     raise TypeError(f"{type(value).__name__} has no JSON form")

@@ -3,8 +3,10 @@
 import contextlib
 import dataclasses
 import logging
+import pkgutil
 import signal
 from pathlib import Path
+from typing import Protocol
 
 import anyio
 import click
@@ -16,8 +18,9 @@ from ..errors import HomeInUseError, NetworkError
 from ..home import Home
 from ..node import Node
 from ..settings import Settings, check_settings
-from ..sockets.driver import SocketDriver
+from ..sockets.driver import REAL_SURROUNDINGS, SocketDriver, Surroundings
 from ..sockets.opening import last_endpoint, open_driver
+from ..tasks import background_tasks
 from .output import counted, json_option, log_to_stderr, show
 from .session import attempts
 
@@ -25,6 +28,16 @@ log = logging.getLogger("p2pnode")
 
 _LOOPBACK = "127.0.0.1"
 _FIRST_PORTS = range(7411, 7511)
+
+
+class Harness(Protocol):
+    """What a testnet puts into a node's process, to inject faults from inside."""
+
+    @property
+    def surroundings(self) -> Surroundings: ...
+
+    async def attend(self, driver: SocketDriver) -> None:
+        """Runs beside the node, from when it is ready."""
 
 
 @click.command()
@@ -39,6 +52,7 @@ _FIRST_PORTS = range(7411, 7511)
     "--http", metavar="HOST:PORT", help="Also serve the HTTP API. A bare PORT is loopback."
 )
 @click.option("-v", "--verbose", is_flag=True, help="Log strangers' links too.")
+@click.option("--harness", metavar="MODULE:CLASS", hidden=True)
 @json_option
 @click.pass_obj
 def run(
@@ -48,6 +62,7 @@ def run(
     is_open: bool,
     http: str | None,
     verbose: bool,
+    harness: str | None,
     as_json: bool,
 ) -> None:
     """Run the node until SIGINT or SIGTERM. It prints its address once it is ready."""
@@ -57,7 +72,8 @@ def run(
     api = None if http is None else _parse_http(http)
     level = logging.DEBUG if verbose else logging.INFO
     log_to_stderr(log, level, "%(asctime)s %(levelname)s %(message)s")
-    anyio.run(_serve, home, settings, api, as_json, backend="trio")
+    loaded = pkgutil.resolve_name(harness)() if harness else None
+    anyio.run(_serve, home, settings, api, loaded, as_json, backend="trio")
 
 
 def _parse_http(text: str) -> Endpoint:
@@ -66,10 +82,17 @@ def _parse_http(text: str) -> Endpoint:
     return parse_endpoint(address, "--http address", any_port=True)
 
 
-async def _serve(home: Home, settings: Settings, api: Endpoint | None, as_json: bool) -> None:
+async def _serve(
+    home: Home, settings: Settings, api: Endpoint | None, harness: Harness | None, as_json: bool
+) -> None:
+    surroundings = harness.surroundings if harness else REAL_SURROUNDINGS
     with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
         async with contextlib.AsyncExitStack() as stack:
-            node = Node(await _start_patiently(stack, home, settings))
+            driver = await _start_patiently(stack, home, settings, surroundings)
+            node = Node(driver)
+            if harness:
+                tasks = await stack.enter_async_context(background_tasks())
+                tasks.start_soon(harness.attend, driver)
             ready = {"id": node.id, "address": node.address}
             if api:
                 from ..http import serve_http
@@ -86,12 +109,12 @@ async def _serve(home: Home, settings: Settings, api: Endpoint | None, as_json: 
 
 
 async def _start_patiently(
-    stack: contextlib.AsyncExitStack, home: Home, settings: Settings
+    stack: contextlib.AsyncExitStack, home: Home, settings: Settings, surroundings: Surroundings
 ) -> SocketDriver:
     """Wait for a command that holds the home for a moment, but not for a running node."""
     for is_last in attempts():
         try:
-            return await _start(stack, home, settings)
+            return await _start(stack, home, settings, surroundings)
         except HomeInUseError:
             if client := ControlClient.connect(home.path):
                 client.close()
@@ -100,10 +123,12 @@ async def _start_patiently(
     raise AssertionError("the last attempt returns or raises")
 
 
-async def _start(stack: contextlib.AsyncExitStack, home: Home, settings: Settings) -> SocketDriver:
+async def _start(
+    stack: contextlib.AsyncExitStack, home: Home, settings: Settings, surroundings: Surroundings
+) -> SocketDriver:
     async def start_on(endpoint: Endpoint) -> SocketDriver:
         chosen = dataclasses.replace(settings, listen=endpoint)
-        return await stack.enter_async_context(open_driver(home, chosen))
+        return await stack.enter_async_context(open_driver(home, chosen, surroundings=surroundings))
 
     if settings.listen:
         return await start_on(settings.listen)

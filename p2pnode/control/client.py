@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from p2pnode_protocol.errors import Error, InputError
 
 from .. import errors
-from ..json_form import from_json
+from ..json_form import dump_json, from_json
 from . import socket_path
 
 T = TypeVar("T")
@@ -41,17 +41,19 @@ class ControlClient:
             line = self._lines.readline()
         except OSError:
             line = b""
-        return from_json(returns, decode_response(line))
+        return from_json(returns, result_of(json.loads(line) if line.endswith(b"\n") else None))
 
 
-def encode_request(name: str, arguments: dict[str, object]) -> bytes:
-    return json.dumps({"call": name, "arguments": arguments}).encode() + b"\n"
+def encode_request(name: str, arguments: dict[str, object], **extra: int) -> bytes:
+    try:
+        return dump_json({"call": name, "arguments": arguments, **extra}).encode() + b"\n"
+    except (TypeError, ValueError) as error:
+        raise InputError(f"bad argument to {name} ({error}): give text, numbers or lists") from None
 
 
-def decode_response(line: bytes) -> Any:
-    if not line.endswith(b"\n"):
+def result_of(response: dict[str, Any] | None) -> Any:
+    if response is None:
         raise errors.ClosedError("the node stopped before it answered: try again")
-    response = json.loads(line)
     if "error" in response:
         kind = response["error"]
         error = InputError if kind == "InputError" else getattr(errors, kind, Error)

@@ -10,9 +10,7 @@ from pathlib import Path
 
 import anyio
 from anyio.abc import SocketListener, SocketStream
-from anyio.streams.buffered import BufferedByteReceiveStream
 
-from p2pnode_protocol import limits
 from p2pnode_protocol.errors import Error, InputError
 
 from ..errors import HomeError
@@ -21,9 +19,9 @@ from ..node import Node
 from ..sockets.listening import accept_forever
 from ..tasks import background_tasks
 from . import SOCKET_NAME, socket_path
-from .calls import call_by_name
+from .calls import call_by_name, read_arguments
+from .lines import Lines
 
-_REQUEST_BYTES = limits.MIB
 _BULK_ITEMS = 1000  # A longer result is encoded in a thread.
 
 
@@ -51,27 +49,40 @@ async def serve_control(home: Path, node: Node) -> AsyncIterator[None]:
 
 
 async def _serve(node: Node, stream: SocketStream) -> None:
-    lines = BufferedByteReceiveStream(stream)
-    with contextlib.suppress(
-        anyio.IncompleteRead, anyio.DelimiterNotFound, anyio.BrokenResourceError, OSError
-    ):
-        while True:
-            request = await lines.receive_until(b"\n", _REQUEST_BYTES)
-            await stream.send(await _respond(node, request) + b"\n")
+    """A request with a `number` runs beside the others, and its response carries that number."""
+    lines, running = Lines(stream), dict[int, anyio.CancelScope]()
+
+    async def answer(request: object, number: int, scope: anyio.CancelScope) -> None:
+        with scope:
+            lines.send_soon(await _respond(node, request, {"number": number}))
+        running.pop(number, None)
+
+    async with background_tasks() as tasks:
+        tasks.start_soon(lines.keep_sending)
+        async for line in lines:
+            match request := _parse(line):
+                case {"cancel": int(number)}:
+                    if number in running:
+                        running[number].cancel()
+                case {"number": int(number)}:
+                    running[number] = anyio.CancelScope()
+                    tasks.start_soon(answer, request, number, running[number])
+                case _:
+                    await lines.send(await _respond(node, request, {}))
 
 
-async def _respond(node: Node, request: bytes) -> bytes:
+async def _respond(node: Node, request: object, label: dict[str, int]) -> bytes:
     try:
-        match _parse(request):
+        match request:
             case {"call": str(name), "arguments": dict(arguments)}:
-                result = await call_by_name(node, name, arguments)
+                result = await call_by_name(node, name, read_arguments(name, arguments))
             case _:
                 raise InputError("bad request: give a JSON object with `call` and `arguments`")
     except Error as error:
-        return _encode({"error": type(error).__name__, "message": str(error)})
+        return _encode({**label, "error": type(error).__name__, "message": str(error)})
     if isinstance(result, list) and len(result) > _BULK_ITEMS:
-        return await anyio.to_thread.run_sync(_encode, {"result": result})
-    return _encode({"result": result})
+        return await anyio.to_thread.run_sync(_encode, {**label, "result": result})
+    return _encode({**label, "result": result})
 
 
 def _parse(request: bytes) -> object:
@@ -82,4 +93,4 @@ def _parse(request: bytes) -> object:
 
 
 def _encode(response: object) -> bytes:
-    return dump_json(response).encode()
+    return dump_json(response).encode() + b"\n"

@@ -2,18 +2,23 @@
 
 import contextlib
 import hashlib
+import os
 from collections.abc import AsyncIterator, Hashable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 from p2pnode.core.context import Traffic
 from p2pnode.node import Node, check_peer_name
 from p2pnode.settings import Settings, check_settings
+from p2pnode.tasks import gather
 from p2pnode_protocol import limits
 from p2pnode_protocol.checks import check_flag, check_integer, check_number
 from p2pnode_protocol.errors import InputError, quote
 
 from .networks import Network
-from .networks.tcp import open_tcp_network
+from .networks.process import ProcessHost
+from .networks.real import open_real_network
+from .networks.tcp import TcpHost
 from .networks.virtual import VirtualNetwork
 
 VIRTUAL_START = 1_767_225_600.0  # 1 January 2026.
@@ -69,15 +74,17 @@ class Testnet:
         """The name of the node with this id, or the id itself if it is not in this testnet."""
         return self._names.get(node_id, node_id)
 
+    def home(self, name: Hashable) -> Path:
+        """A real node's folder, for `p2pnode --home`."""
+        return self._network.home(self[name].id)
+
+    def is_running(self, name: Hashable) -> bool:
+        return self._network.is_running(self[name].id)
+
     async def add(self, name: Hashable, **settings: Any) -> Node:
         """Start one more node. Its key follows from the seed and its name."""
-        label = str(name)
-        if label in self._nodes:
-            raise InputError(f"a node is already named {quote(name)}: choose another name")
-        key = hashlib.sha256(f"p2pnode testnet {self.seed} {label!a}".encode()).digest()
-        node = await self._network.add(key, Settings(**self._settings | _check_own(settings)))
-        self._nodes[label], self._names[node.id] = node, label
-        return node
+        await self._add([name], settings)
+        return self[name]
 
     async def link(self, a: Hashable, b: Hashable, mutual: bool = True) -> None:
         """Make `a` consult `b`. Without `mutual`, `b` only answers, unless it consulted already."""
@@ -116,18 +123,42 @@ class Testnet:
     async def shape(self, a: Hashable, b: Hashable, delay: float = 0.0, loss: float = 0.0) -> None:
         """Set the delay in seconds, each way, and the chance that a send is lost and repeated."""
         shape = check_number(delay, "delay"), check_number(loss, "loss", 0.0, 1.0)
-        self._network.conditions.shapes[self._ids([a, b])] = shape
+        pair, shapes = self._ids([a, b]), self._network.conditions.shapes
+        shapes[pair] = shape
+        if not any(shape):
+            del shapes[pair]
+        await self._network.apply_conditions()
+
+    async def skew(self, name: Hashable, seconds: float) -> None:
+        """Set one node's clock this far ahead of `now`: behind if negative, right again with 0."""
+        ahead = check_number(seconds, "seconds", -self.now, limits.LAST_TIME - self.now)
+        self._network.conditions.skews[self[name].id] = ahead
         await self._network.apply_conditions()
 
     @contextlib.contextmanager
     def watch(self) -> Iterator[list[Traffic]]:
-        """Collect every query and answer that is sent during the block."""
+        """Collect every query and answer that is sent during the block. Read it afterwards."""
         traffic: list[Traffic] = []
         self._network.watch(traffic.append)
         try:
             yield traffic
         finally:
             self._network.watch(None)
+
+    async def _add(self, names: Iterable[Hashable], own_settings: dict[str, Any]) -> None:
+        settings = Settings(**self._settings | _check_own(own_settings))
+        keys: dict[str, bytes] = {}
+        for name in map(str, names):
+            if name in self._nodes or name in keys:
+                raise InputError(f"a node is already named {quote(name)}: choose another name")
+            keys[name] = hashlib.sha256(f"p2pnode testnet {self.seed} {name!a}".encode()).digest()
+        starts = (self._network.add(key, settings, name) for name, key in keys.items())
+        if isinstance(self._network, VirtualNetwork):  # In turn, so that a seed repeats a run.
+            nodes = [await start for start in starts]
+        else:
+            nodes = await gather(list(starts))
+        for name, node in zip(keys, nodes, strict=True):
+            self._nodes[name], self._names[node.id] = node, name
 
     async def _introduce(self, a: Hashable, b: Hashable, mutual: bool) -> None:
         first, second = self[a], self[b]
@@ -152,21 +183,22 @@ async def open_testnet(
     seed: int = 0,
     *,
     start_time: float | None = None,
+    folder: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> AsyncIterator[Testnet]:
     """Run nodes for the length of an `async with` block.
 
     `nodes` is a list of names, a count (named "0", "1", ...) or a networkx graph, whose edges
-    become links: one-way if it is directed. `settings` apply to every node.
+    become links: one-way if it is directed. `settings` apply to every node. Real nodes keep their
+    homes in `folder`, or else in a temporary one.
     """
     names, shared = _names(nodes), _check_own(settings)
     check_integer(seed, "seed", -(2**63), 2**64)
     if start_time is not None:
         start_time = check_number(start_time, "start_time", 0.0, limits.LAST_TIME)
-    async with _open_network(network, seed, start_time) as opened:
+    async with _open_network(network, seed, start_time, folder) as opened:
         net = Testnet(opened, seed, shared)
-        for name in names:
-            await net.add(name)
+        await net._add(names, {})
         if hasattr(nodes, "edges") and hasattr(nodes, "is_directed"):
             for a, b in nodes.edges():
                 if a != b:
@@ -176,14 +208,15 @@ async def open_testnet(
 
 
 def _open_network(
-    kind: str, seed: int, start_time: float | None
+    kind: str, seed: int, start_time: float | None, folder: str | os.PathLike[str] | None
 ) -> contextlib.AbstractAsyncContextManager[Network]:
     if kind == "virtual":
         start = VIRTUAL_START if start_time is None else start_time
         return contextlib.nullcontext(VirtualNetwork(seed, start))
-    if kind == "tcp":
-        return open_tcp_network(seed, start_time)
-    raise InputError(f"bad network {quote(kind)}: give 'virtual' or 'tcp'")
+    if kind in ("tcp", "process"):
+        host = TcpHost if kind == "tcp" else ProcessHost
+        return open_real_network(host, seed, start_time, folder)
+    raise InputError(f"bad network {quote(kind)}: give 'virtual', 'tcp' or 'process'")
 
 
 def _names(nodes: Iterable[Hashable] | int) -> list[Hashable]:

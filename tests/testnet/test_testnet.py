@@ -1,11 +1,13 @@
 import asyncio
+import math
 
 import networkx
 import pytest
 
 import p2pnode
+from p2pnode.tasks import gather
 from p2pnode_testnet import open_testnet
-from tests.support import NOW, heard
+from tests.support import DAY, NOW, heard
 
 
 async def test_a_graphs_edges_become_links(network):
@@ -15,6 +17,39 @@ async def test_a_graphs_edges_become_links(network):
         assert heard(net, await net["0"].assess("x")) == ["1>2"]
     async with open_testnet(networkx.DiGraph([("a", "b")]), network) as net:
         assert [(await net[name].peers())[0].consult for name in net] == [True, False]
+
+
+async def test_a_node_offers_every_call_with_the_same_results(network):
+    async with open_testnet(["a", "b"], network, hops=1) as net:
+        a, b = net["a"], net["b"]
+        assert isinstance(a, p2pnode.Node)
+        assert (await b.join(await a.invite(name="b"), name="a")).address == a.address
+        await a.set_interests({"music": 3})
+        assert await a.interests() == {"music": 3}
+        rating = await a.record("x", 0.25, categories=iter(["music"]), aspects={"speed": 1})
+        assert (rating.categories, await a.history("x")) == (("music",), [rating])
+        await net.settle()
+        answers = await gather([b.assess(subject, {"music"}) for subject in "xy" * 100])
+        assert [answer.subject for answer in answers] == list("xy" * 100)
+        assert answers[0].witnesses[0].ratings == (rating,)
+        assert net.queries == (await b.status()).counters["queries.sent"] == 100
+        for score in (2, math.nan, "good", object()):
+            with pytest.raises(p2pnode.InputError, match="bad"):
+                await a.record("x", score)
+
+
+async def test_a_wrong_clock_is_one_nodes_alone_and_outlasts_a_restart(network):
+    async with open_testnet(networkx.Graph(["ab"]), network, start_time=NOW) as net:
+        await net.skew("b", 3 * DAY)
+        await net.stop("b")
+        await net.start("b")
+        assert (await net["b"].record("x", 0.9)).time == pytest.approx(NOW + 3 * DAY, abs=600)
+        await net.settle()
+        assert (await net["a"].assess("x")).clock_skew == (net["b"].id,)
+        await net.skew("b", 0)
+        await net.advance(3 * DAY)
+        assert heard(net, await net["a"].assess("x")) == ["b"]
+        assert (await net["b"].record("x", 0.9)).time == pytest.approx(net.now, abs=600)
 
 
 async def test_a_hub_gets_all_its_links_though_they_come_at_once():

@@ -1,6 +1,7 @@
 """What a testnet needs of the network under it."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Protocol
 
 from p2pnode.core.context import Traffic
@@ -21,8 +22,12 @@ class Network(Protocol):
     @property
     def queries(self) -> int: ...
 
-    async def add(self, key: bytes, settings: Settings) -> Node:
+    async def add(self, key: bytes, settings: Settings, name: str) -> Node:
         """Start a new node. The handle stays good when the node is stopped and started."""
+
+    def is_running(self, node_id: str) -> bool: ...
+
+    def home(self, node_id: str) -> Path: ...
 
     async def stop(self, node_id: str) -> None: ...
 

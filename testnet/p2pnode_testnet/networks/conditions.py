@@ -1,7 +1,8 @@
-"""The faults between pairs of nodes, in terms that every network applies alike."""
+"""The faults of a network, in terms that every network applies alike."""
 
 import math
 from random import Random
+from typing import Any
 
 _RETRANSMIT_SECONDS = 0.2
 
@@ -10,6 +11,18 @@ class Conditions:
     def __init__(self) -> None:
         self.partitions: list[tuple[frozenset[str], frozenset[str]]] = []
         self.shapes: dict[frozenset[str], tuple[float, float]] = {}  # Delay and loss, by pair.
+        self.skews: dict[str, float] = {}  # Seconds that a node's clock is ahead.
+        self.clock_offset = 0.0  # How far a real network's time is ahead of the machine's.
+
+    def as_json(self) -> list[Any]:
+        partitions = [(list(left), list(right)) for left, right in self.partitions]
+        shapes = [(list(pair), shape) for pair, shape in self.shapes.items()]
+        return [partitions, shapes, self.skews, self.clock_offset]
+
+    def load_json(self, data: list[Any]) -> None:
+        partitions, shapes, self.skews, self.clock_offset = data
+        self.partitions = [(frozenset(left), frozenset(right)) for left, right in partitions]
+        self.shapes = {frozenset(pair): (delay, loss) for pair, (delay, loss) in shapes}
 
     def is_cut(self, a: str, b: str) -> bool:
         return any(

@@ -3,9 +3,10 @@
 import contextlib
 import math
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Coroutine
 from functools import partial
 from random import Random
+from typing import Any
 
 import anyio
 from anyio.abc import ByteStream
@@ -20,19 +21,18 @@ _POLL_SECONDS = 0.02
 
 class FaultySurroundings(Surroundings):
     def __init__(self, node_id: str, conditions: Conditions, random: Random) -> None:
-        self.clock_offset = 0.0
         self._id = node_id
-        self._conditions = conditions
+        self.conditions = conditions
         self._random = random
 
     def time(self) -> float:
-        return time.time() + self.clock_offset
+        return time.time() + self.conditions.clock_offset + self.conditions.skews.get(self._id, 0.0)
 
     def is_cut(self, connection: Connection) -> bool:
-        return self._conditions.is_cut(self._id, connection.link.peer_id)
+        return self.conditions.is_cut(self._id, connection.link.peer_id)
 
     def draw_delay(self, connection: Connection) -> float:
-        return self._conditions.draw_delay(self._id, connection.link.peer_id, self._random)
+        return self.conditions.draw_delay(self._id, connection.link.peer_id, self._random)
 
     def drop_cut_links(self, driver: SocketDriver) -> None:
         switchboard = driver.core.switchboard
@@ -57,10 +57,17 @@ class _FaultyStream(ByteStream):
         self._backlog = 0
         self.delayed, self._due = anyio.create_memory_object_stream[tuple[float, bytes]](math.inf)
 
-    async def receive(self, max_bytes: int = 65536) -> bytes:
-        return await self._stream.receive(max_bytes)
+    # These two hand over the stream's own coroutine, so that a link with no fault pays nothing.
+    def receive(self, max_bytes: int = 65536) -> Coroutine[Any, Any, bytes]:
+        return self._stream.receive(max_bytes)
 
-    async def send(self, item: bytes) -> None:
+    def send(self, item: bytes) -> Coroutine[Any, Any, None]:
+        conditions = self._faults.conditions
+        if conditions.partitions or conditions.shapes or self._backlog:
+            return self._send_with_faults(item)
+        return self._stream.send(item)
+
+    async def _send_with_faults(self, item: bytes) -> None:
         if self._faults.is_cut(self._connection):
             await self._stream.aclose()
             raise anyio.BrokenResourceError

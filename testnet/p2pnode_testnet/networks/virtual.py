@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from random import Random
 
 import anyio.lowlevel
@@ -12,6 +13,7 @@ from p2pnode.node import Node
 from p2pnode.settings import Settings
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.evaluations import VerifiedEvaluations
 from p2pnode_protocol.identity import Identity
 
@@ -60,12 +62,18 @@ class VirtualNetwork:
         cores = (host.core for host in self.hosts.values() if host.core)
         return self._queries_of_stopped + sum(core.io.counters["queries.sent"] for core in cores)
 
-    async def add(self, key: bytes, settings: Settings) -> Node:
+    async def add(self, key: bytes, settings: Settings, name: str) -> Node:
         endpoint = Endpoint(f"node{len(self.hosts)}.invalid", 1)
         host = VirtualHost(self, Identity(key), settings, endpoint)
         self.hosts[host.id] = self._listening[endpoint] = host
         host.start()
         return Node(host)
+
+    def is_running(self, node_id: str) -> bool:
+        return self.hosts[node_id].core is not None
+
+    def home(self, node_id: str) -> Path:
+        raise InputError("a virtual node has no home: use the network 'tcp' or 'process'")
 
     async def stop(self, node_id: str) -> None:
         host = self.hosts[node_id]
@@ -100,6 +108,7 @@ class VirtualNetwork:
 
     async def apply_conditions(self) -> None:
         for host in self.hosts.values():
+            host.epoch = self.events.start_time + self.conditions.skews.get(host.id, 0.0)
             for end in list(host.ends.values()):
                 if end.other and self.conditions.is_cut(host.id, end.other.host.id):
                     self._reset(end)

@@ -49,6 +49,7 @@ class VirtualHost:
         self.core: Core | None = None
         self.ends: dict[Connection, End] = {}
         self.channel: Channel = _PLAIN  # For new connections. An attacker's rewrites its frames.
+        self.epoch = network.events.start_time  # When the network began, by this node's clock.
         self._network = network
         self._events = network.events
         self._identity = identity
@@ -60,7 +61,7 @@ class VirtualHost:
         network = self._network
         io = Context(network.random, reliable=True)
         io.watch = network.watcher
-        snapshot = Snapshot.load(self._store, self._settings, network.now)
+        snapshot = Snapshot.load(self._store, self._settings, self.epoch + self._events.clock)
         self.core = Core(
             io, self._identity, self._settings, snapshot, lambda *_: self.channel, network.verified
         )
@@ -93,7 +94,7 @@ class VirtualHost:
         if core is None:
             raise ClosedError("this node is stopped: start it again")
         core.io.clock = events.clock
-        core.io.time = events.start_time + events.clock
+        core.io.time = self.epoch + events.clock
         return core
 
     def leave(self) -> None:
