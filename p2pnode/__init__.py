@@ -10,11 +10,12 @@ if TYPE_CHECKING:
 
     from .errors import ClosedError, HomeError, HomeInUseError, NetworkError
     from .node import Node
-    from .results import Assessment, Gap, Peer, Status, Witness
+    from .results import Assessment, Changes, Gap, Peer, Status, Synced, VerdictChange, Witness
     from .sockets.opening import open_node
 
 __all__ = [
     "Assessment",
+    "Changes",
     "ClosedError",
     "Error",
     "Gap",
@@ -26,6 +27,8 @@ __all__ = [
     "Peer",
     "Rating",
     "Status",
+    "Synced",
+    "VerdictChange",
     "Witness",
     "open_node",
 ]

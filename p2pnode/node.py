@@ -1,11 +1,20 @@
 """The calls that a node offers, whatever carries its bytes."""
 
-from collections.abc import Callable, Iterable, Mapping
+import dataclasses
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from functools import partial
 from typing import Protocol, TypeVar
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint, format_address, parse_address, parse_endpoint
-from p2pnode_protocol.checks import check_categories, check_flag, check_positive, check_text
+from p2pnode_protocol.checks import (
+    check_categories,
+    check_flag,
+    check_integer,
+    check_positive,
+    check_text,
+)
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.interests import check_interests
 from p2pnode_protocol.invitations import read_invitation
@@ -13,15 +22,20 @@ from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import canonical_subject
 
+from .core import dealings
 from .core.assessor import Question
-from .core.context import Reply
+from .core.context import Reply, all_of
 from .core.core import Core
-from .results import Assessment, Peer, Status
-from .settings import check_hops, check_timeout
+from .results import Assessment, Changes, Peer, Status, Synced, VerdictChange
+from .settings import check_hops, check_sync_hops, check_timeout
+from .store import Store
 from .trust import check_model
 
 T = TypeVar("T")
 Command = Callable[[Core, Reply[T]], None]
+
+_BATCH = 512  # Assessments at once: within what peers will do for us, and short for the event loop.
+_RATING_FIELDS = {field.name for field in dataclasses.fields(Rating)}
 
 
 class Driver(Protocol):
@@ -72,21 +86,70 @@ class Node:
         Without `partial_similarity`, neighbours are weighed by all their interests alone,
         and not also by those in `categories`.
         """
-        names = check_categories(categories)
+        name, names = canonical_subject(subject), check_categories(categories)
         if not check_flag(partial_similarity, "partial_similarity"):
             names = ()
+        return await self._driver.call(
+            lambda core, reply: core.assess(_ask(core, name, names, hops, model, timeout), reply)
+        )
 
-        def command(core: Core, reply: Reply[Assessment]) -> None:
-            question = Question(
-                canonical_subject(subject),
-                names,
-                core.settings.hops if hops is None else check_hops(hops),
-                core.settings.model if model is None else check_model(model),
-                core.settings.timeout if timeout is None else check_timeout(timeout),
-            )
-            core.assessor.assess(question, reply)
+    async def assess_many(
+        self,
+        subjects: Iterable[str],
+        categories: Iterable[str] = (),
+        hops: int | None = None,
+        model: str | None = None,
+        timeout: float | None = None,
+    ) -> list[Assessment]:
+        """Assess many subjects at once, and return the assessments in the same order."""
+        if isinstance(subjects, str | bytes) or not isinstance(subjects, Iterable):
+            raise InputError(f"bad subjects {quote(subjects)}: give a list of subjects")
+        wanted, names = [canonical_subject(s) for s in subjects], check_categories(categories)
+        answers: list[Assessment] = await self._in_batches(
+            list(dict.fromkeys(wanted)),
+            lambda core, name, reply: core.assess(
+                _ask(core, name, names, hops, model, timeout), reply
+            ),
+        )
+        by_subject = {answer.subject: answer for answer in answers}
+        return [by_subject[name] for name in wanted]
 
-        return await self._driver.call(command)
+    async def recall(
+        self, subject: str | None = None, *, prefix: str = "", model: str | None = None
+    ) -> list[Assessment]:
+        """Assess from own and synced evidence alone, leaving unsettled advice as it is.
+
+        With no subject, assess every one that is held and starts with `prefix`.
+        """
+        if model is not None:
+            check_model(model)
+        start = "" if prefix == "" else check_text(prefix, "prefix", limits.SUBJECT_BYTES)
+        names = [] if subject is None else [canonical_subject(subject)]
+        return await self._in_batches(
+            names or await self._read(lambda store: store.subjects(start)),
+            lambda core, name, reply: core.assessor.assess(
+                _ask(core, name, (), 0, model, None)._replace(settles=False), reply
+            ),
+        )
+
+    async def sync(self, hops: int | None = None, timeout: float = limits.SYNC_SECONDS) -> Synced:
+        """Pull the neighbours' evaluations, and those they have synced from up to `hops` away."""
+        depth, seconds = None if hops is None else check_sync_hops(hops), check_timeout(timeout)
+        return await self._driver.call(
+            lambda core, reply: core.syncer.sync(depth or core.settings.sync_hops, seconds, reply)
+        )
+
+    async def next_changes(self, after: int | None = None, timeout: float = 30.0) -> Changes:
+        """Wait for verdicts that change after a cursor. With None, return the present cursor."""
+        cursor = None if after is None else check_integer(after, "cursor", 0, 2**63 - 1)
+        seconds = check_timeout(timeout)
+        return await self._driver.call(
+            lambda core, reply: core.verdicts.next_changes(cursor, seconds, reply)
+        )
+
+    async def verdict_changes(self) -> AsyncIterator[VerdictChange]:
+        """Return an endless stream of the changes from now on."""
+        return _ChangeStream(self, (await self.next_changes()).cursor)
 
     async def record(
         self,
@@ -115,21 +178,48 @@ class Node:
                 measures=measures,
                 private=private,
             )
-            core.ledger.record(rating, Reply(lambda _: reply.succeed(rating), reply.fail))
+            work = partial(dealings.record, identity=core.identity, rating=rating, now=core.io.time)
+            core.ledger.change(
+                rating.subject, work, Reply(lambda _: reply.succeed(rating), reply.fail)
+            )
 
         return await self._driver.call(command)
 
     async def retract(self, subject: str) -> int:
         """Delete all of this node's ratings of a subject, and return how many there were."""
         name = canonical_subject(subject)
-        return await self._driver.call(lambda core, reply: core.ledger.retract(name, reply))
+
+        def command(core: Core, reply: Reply[int]) -> None:
+            work = partial(dealings.retract, identity=core.identity, subject=name, now=core.io.time)
+            core.ledger.change(name, work, reply)
+
+        return await self._driver.call(command)
+
+    async def import_ratings(self, ratings: Iterable[Rating | Mapping[str, object]]) -> int:
+        """Add past ratings, all or none, and return how many were not in the history already.
+
+        Each is a `Rating` or a mapping of its fields. They settle no advice.
+        """
+        if isinstance(ratings, str | Mapping) or not isinstance(ratings, Iterable):
+            raise InputError(f"bad ratings {quote(ratings)}: give a list of ratings")
+        given = list(ratings)
+
+        def command(core: Core, reply: Reply[int]) -> None:
+            identity, now = core.identity, core.io.time
+            core.ledger.change(
+                None,
+                lambda store: dealings.import_ratings(
+                    store, identity, _check_imported(given, now), now
+                ),
+                reply,
+            )
+
+        return await self._driver.call(command)
 
     async def history(self, subject: str | None = None) -> list[Rating]:
         """This node's own ratings, oldest first."""
         name = None if subject is None else canonical_subject(subject)
-        return await self._driver.call(
-            lambda core, reply: core.io.store(lambda store: store.ratings(name), *reply)
-        )
+        return await self._read(lambda store: store.ratings(name))
 
     async def set_interests(self, interests: Mapping[str, float]) -> None:
         """Replace the interest vector. Only the amounts' proportions matter."""
@@ -215,6 +305,74 @@ class Node:
             core.io.store(lambda store: store.count_ratings(), counted, reply.fail)
 
         return await self._driver.call(command)
+
+    async def _read(self, work: Callable[[Store], T]) -> T:
+        return await self._driver.call(lambda core, reply: core.io.store(work, *reply))
+
+    async def _in_batches(
+        self, subjects: list[str], start: Callable[[Core, str, Reply[T]], None]
+    ) -> list[T]:
+        def command(batch: list[str], core: Core, reply: Reply[list[T]]) -> None:
+            for subject, part in zip(batch, all_of(len(batch), reply), strict=True):
+                start(core, subject, part)
+
+        results: list[T] = []
+        for first in range(0, len(subjects), _BATCH):
+            results += await self._driver.call(partial(command, subjects[first : first + _BATCH]))
+        return results
+
+
+class _ChangeStream(AsyncIterator[VerdictChange]):
+    """Not a generator, which would need closing when its reader breaks out."""
+
+    def __init__(self, node: Node, cursor: int) -> None:
+        self._node = node
+        self._cursor = cursor
+        self._waiting: deque[VerdictChange] = deque()
+
+    async def __anext__(self) -> VerdictChange:
+        while not self._waiting:
+            found = await self._node.next_changes(self._cursor)
+            self._cursor = found.cursor
+            self._waiting.extend(found.changes)
+        return self._waiting.popleft()
+
+
+def _ask(
+    core: Core,
+    subject: str,
+    categories: tuple[str, ...],
+    hops: int | None,
+    model: str | None,
+    timeout: float | None,
+) -> Question:
+    return Question(
+        subject,
+        categories,
+        core.settings.hops if hops is None else check_hops(hops),
+        core.settings.model if model is None else check_model(model),
+        core.settings.timeout if timeout is None else check_timeout(timeout),
+    )
+
+
+def _check_imported(ratings: Iterable[object], now: float) -> list[tuple[Rating, bool]]:
+    checked = []
+    for number, given in enumerate(ratings, 1):
+        if isinstance(given, Rating):
+            given = {name: getattr(given, name) for name in _RATING_FIELDS}
+        if (
+            not isinstance(given, Mapping)
+            or not {"subject", "score"} <= given.keys() <= _RATING_FIELDS
+        ):
+            raise InputError(f"bad rating {number}, {quote(given)}: give the fields of a Rating")
+        is_dated = given.get("time") is not None
+        try:
+            checked.append(
+                (check_rating(**(given if is_dated else {**given, "time": now})), is_dated)
+            )
+        except InputError as error:
+            raise InputError(f"rating {number}: {error}") from None
+    return checked
 
 
 def check_peer_name(value: str | None) -> str | None:

@@ -18,6 +18,8 @@ class Witness:
     path: tuple[str, ...]
     weight: float
     ratings: tuple[Rating, ...]
+    capped: bool = False  # Whether a cap on one node's say reduced what it counted for.
+    synced: float | None = None  # When it was synced, if it is no fresh reply.
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +57,33 @@ class Peer:
     consult: bool
     p: float
     c: float
+    recent: float  # The credibility that `ipbs-guarded` goes by.
     error: str | None  # Why it is not connected, where that is known.
+
+
+@dataclass(frozen=True, slots=True)
+class Synced:
+    received: int  # Evaluations that came over the network.
+    changed: int  # Stored or dropped.
+    complete: bool
+    gaps: tuple[Gap, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class VerdictChange:
+    number: int
+    subject: str
+    previous: Verdict
+    verdict: Verdict
+    trust: float
+    time: float
+
+
+@dataclass(frozen=True, slots=True)
+class Changes:
+    cursor: int  # To pass as `after` next time.
+    changes: tuple[VerdictChange, ...]
+    missed: bool  # Whether some are lost, as the caller fell far behind or the node restarted.
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,6 +22,8 @@ class Settings:
     model: str = DEFAULT_MODEL
     hops: int = 3
     timeout: float = 3.0
+    sync_interval: float | None = None
+    sync_hops: int = 2
     decay: float = 0.9
     time_unit: float = 7 * limits.DAY
     time_units: int = 20
@@ -37,6 +39,10 @@ def check_hops(value: object, what: str = "hops") -> int:
     return check_integer(value, what, 0, limits.HOPS)
 
 
+def check_sync_hops(value: object, what: str = "hops") -> int:
+    return check_integer(value, what, 1, limits.HOPS)
+
+
 def check_timeout(value: object, what: str = "timeout") -> float:
     return check_positive(value, what, limits.DAY)
 
@@ -49,6 +55,8 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
     "model": check_model,
     "hops": check_hops,
     "timeout": check_timeout,
+    "sync_interval": check_positive,
+    "sync_hops": check_sync_hops,
     "decay": lambda value, what: check_positive(value, what, 1.0),
     "time_unit": lambda value, what: check_number(value, what, 0.001, 3650 * limits.DAY),
     "time_units": lambda value, what: check_integer(value, what, 1, 10_000),

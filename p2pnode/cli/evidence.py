@@ -46,7 +46,11 @@ def evidence_tree(answer: Assessment, names: Mapping[str, str]) -> "Tree":
                 relay = _text((f"via {name(node_id)}", ""))
                 nodes[witness.path[:depth]] = nodes[witness.path[: depth - 1]].add(relay)
         node = nodes[witness.path]
-        node.label = _text((name(witness.id), "bold"), (f"  weight {witness.weight:.3f}", ""))
+        marks = ", capped" if witness.capped else ""
+        if witness.synced is not None:
+            marks += f", synced {ago(answer.time - witness.synced)}"
+        weight = f"  weight {witness.weight:.3f}"
+        node.label = _text((name(witness.id), "bold"), (weight, ""), (marks, "yellow"))
         _add_ratings(node, witness.ratings, answer)
     if not (answer.own or answer.witnesses):
         tree.add(_text(("nobody who was asked has rated it", "dim")))

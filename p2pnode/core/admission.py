@@ -16,6 +16,7 @@ from ..trust.credibility import Credibility
 from . import peering
 from .connection import Connection
 from .context import Context, Reply
+from .ledger import Ledger
 from .reasons import explain
 from .roster import Roster
 from .switchboard import Switchboard
@@ -33,6 +34,7 @@ class Admission:
         settings: Settings,
         roster: Roster,
         switchboard: Switchboard,
+        ledger: Ledger,
     ) -> None:
         self._io = io
         self._identity = identity
@@ -40,6 +42,7 @@ class Admission:
         self._newcomer = Credibility(settings.initial_p, settings.initial_c)
         self._roster = roster
         self._switchboard = switchboard
+        self._ledger = ledger
         self._refusal_logged = -math.inf
 
     def add_peer(
@@ -55,6 +58,8 @@ class Admission:
 
         def added(record: PeerRecord) -> None:
             self._switchboard.put_peer(record)
+            if not consult:
+                self._ledger.invalidate(None)
             reply.succeed(self._roster.describe(peer_id))
 
         wanted = PeerRecord(peer_id, name, endpoint, consult, 0, self._newcomer)
@@ -63,6 +68,7 @@ class Admission:
     def remove_peer(self, peer_id: str, reply: Reply[None]) -> None:
         def removed(_: None) -> None:
             self._switchboard.remove_peer(peer_id)
+            self._ledger.invalidate(None)
             reply.succeed(None)
 
         self._io.store(lambda store: peering.remove_peer(store, peer_id), removed, reply.fail)

@@ -6,6 +6,7 @@ import heapq
 import math
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from random import Random
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
@@ -25,6 +26,26 @@ class Reply(NamedTuple, Generic[T]):
 
     succeed: Callable[[T], None]
     fail: Callable[[Error], None]
+
+
+def all_of(count: int, reply: Reply[list[T]]) -> list[Reply[T]]:
+    """A reply for each of several pieces of work. Gives results in order, or the first error."""
+    results: dict[int, T] = {}
+    errors: list[Error] = []
+
+    def succeed(place: int, result: T) -> None:
+        results[place] = result
+        if len(results) == count:
+            reply.succeed([results[place] for place in range(count)])
+
+    def fail(error: Error) -> None:
+        errors.append(error)
+        if len(errors) == 1:
+            reply.fail(error)
+
+    if not count:
+        reply.succeed([])
+    return [Reply(partial(succeed, place), fail) for place in range(count)]
 
 
 class Job(NamedTuple, Generic[T]):
@@ -61,6 +82,12 @@ class Context:
         self.jobs: list[Job[Any]] = []
         self._timers: list[Timer] = []
         self._timers_made = 0
+        self._requests_made = 0
+
+    def next_number(self) -> int:
+        """For a request. Queries and syncs share these, since a refusal answers either."""
+        self._requests_made += 1
+        return self._requests_made
 
     def store(
         self, work: Callable[[Store], T], then: Callable[[T], None], fail: Callable[[Error], None]

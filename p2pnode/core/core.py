@@ -11,11 +11,12 @@ from p2pnode_protocol.evaluations import VerifiedEvaluations
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.interests import read_interests
 
-from ..results import Peer
+from ..results import Assessment, Peer
 from ..settings import Settings
 from ..store import PeerRecord, Store
+from ..trust.credibility import Outcomes
 from .admission import Admission
-from .assessor import Assessor
+from .assessor import Assessor, Question
 from .connection import Connection
 from .context import Context, Reply
 from .ledger import Ledger
@@ -24,6 +25,8 @@ from .responder import Responder
 from .roster import Neighbour, Roster
 from .searches import Searches
 from .switchboard import ChannelMaker, Switchboard
+from .syncing import Syncer
+from .verdicts import Verdicts
 
 
 class Snapshot(NamedTuple):
@@ -32,13 +35,14 @@ class Snapshot(NamedTuple):
     peers: list[PeerRecord]
     interests: dict[str, float]
     digest: Digest
+    outcomes: Outcomes
 
     @classmethod
     def load(cls, store: Store, settings: Settings, now: float) -> "Snapshot":
         fingerprints = store.fingerprints(
             local=settings.share_local_addresses, retracted_after=now - settings.window
         )
-        return cls(store.peers(), store.interests(), Digest.of(fingerprints))
+        return cls(store.peers(), store.interests(), Digest.of(fingerprints), store.outcomes())
 
 
 class Core:
@@ -55,18 +59,41 @@ class Core:
         self.identity = identity
         self.settings = settings
         roster = self.roster = Roster()
-        searches = self.searches = Searches(io, verified or VerifiedEvaluations())
+        verified = verified or VerifiedEvaluations()
+        searches = self.searches = Searches(io, verified)
         publisher = Publisher(io, identity, settings, snapshot.digest, snapshot.interests)
         self.publisher = publisher
-        self.ledger = Ledger(io, identity, settings.window, roster, publisher)
-        self.assessor = Assessor(
-            io, identity.id, settings, roster, publisher, self.ledger, searches
-        )
+        ledger = self.ledger = Ledger(io, settings.window, roster, publisher, snapshot.outcomes)
+        self.assessor = Assessor(io, identity.id, settings, roster, publisher, ledger, searches)
         self.responder = Responder(io, identity.id, settings.window, roster, publisher, searches)
-        self.switchboard = Switchboard(io, identity, roster, make_channel, searches)
-        self.admission = Admission(io, identity, settings, roster, self.switchboard)
+        self.switchboard = Switchboard(io, identity, roster, make_channel, self)
+        self.syncer = Syncer(io, identity.id, settings, roster, publisher, ledger, verified)
+        self.verdicts = Verdicts(io, settings, self.assessor)
+        ledger.on_change = self.verdicts.recheck
+        self.admission = Admission(io, identity, settings, roster, self.switchboard, ledger)
         for record in snapshot.peers:
             self.switchboard.put_peer(record)
+
+    def start(self) -> None:
+        """Begin to dial peers, and to sync if that is set."""
+        self.switchboard.start_dialling()
+        if interval := self.settings.sync_interval:
+            self.syncer.keep_synced(interval)
+
+    def linked(self, peer: Neighbour) -> None:
+        self.searches.linked(peer)
+        self.syncer.linked(peer)
+
+    def lost(self, peer: Neighbour) -> None:
+        self.searches.lost(peer)
+        self.syncer.lost(peer)
+
+    def assess(self, question: Question, reply: Reply[Assessment]) -> None:
+        def assessed(answer: Assessment) -> None:
+            self.verdicts.note(question, answer)
+            reply.succeed(answer)
+
+        self.assessor.assess(question, Reply(assessed, reply.fail))
 
     def receive(self, connection: Connection, data: bytes) -> None:
         """Take bytes from the network. Whatever they hold can end only this connection."""
@@ -144,6 +171,11 @@ class Core:
             peer.interests = read_interests(message.signed, peer.id) if message.signed else {}
         elif type(message) is messages.Refusal:
             self.searches.on_refusal(peer, message)
+            self.syncer.on_refusal(peer, message)
+        elif type(message) is messages.SyncRequest:
+            self.syncer.on_request(connection, peer, message)
+        elif type(message) is messages.SyncPage:
+            self.syncer.on_page(peer, message)
         elif type(message) is messages.Subscribe:
             self.publisher.subscribe(connection)
         elif type(message) is messages.Ping:

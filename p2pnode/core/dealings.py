@@ -1,5 +1,8 @@
 """Transactions on the node's own ratings, and on what they settle."""
 
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from p2pnode_protocol.evaluations import Evaluation, sign_evaluation
@@ -7,44 +10,81 @@ from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.ratings import GOOD, Rating
 
 from ..store import PeerRecord, Store
-from ..trust.evidence import is_favourable
+from ..trust.credibility import Outcomes
 
 
 class Change(NamedTuple):
     """What a transaction did that the rest of the node must follow."""
 
     ratings: int  # Added or removed.
-    evaluation: Evaluation | None
-    settled: list[PeerRecord]
+    subjects: Sequence[str]
+    evaluations: Sequence[Evaluation]
+    outcomes: Outcomes | None = None
+    settled: Sequence[PeerRecord] = ()
 
 
 def record(store: Store, identity: Identity, rating: Rating, now: float) -> Change:
-    subject, evaluation = rating.subject, None
-    store.add_rating(rating)
-    if not rating.private and subject != identity.id:
-        previous = store.evaluation(subject)
-        ratings = (*previous.ratings, rating) if previous else (rating,)
-        evaluation = sign_evaluation(identity, subject, ratings, now, previous)
-        store.put_evaluation(evaluation)
-    return Change(1, evaluation, _settle(store, rating, now))
+    return _add(store, identity, [rating], now)._replace(settled=_settle(store, rating, now))
+
+
+def import_ratings(
+    store: Store, identity: Identity, ratings: Iterable[tuple[Rating, bool]], now: float
+) -> Change:
+    """Add those that the history lacks. Each comes with whether its time was given.
+
+    Equal ratings are counted, so two in one file are both kept, and neither is added twice.
+    """
+    held: dict[tuple[str, bool], Counter[Rating]] = {}
+    new = []
+    for rating, is_dated in ratings:
+        key = rating.subject, is_dated
+        if key not in held:
+            stored = store.ratings(rating.subject)
+            held[key] = Counter(r if is_dated else replace(r, time=now) for r in stored)
+        if held[key] and held[key][rating]:
+            held[key][rating] -= 1
+        else:
+            new.append(rating)
+    return _add(store, identity, sorted(new, key=lambda rating: rating.time), now)
 
 
 def retract(store: Store, identity: Identity, subject: str, now: float) -> Change:
-    removed, evaluation = store.delete_ratings(subject), None
+    removed, evaluations = store.delete_ratings(subject), []
     # With only private ratings there is nothing to contradict, and a retraction would betray them.
     if (previous := store.evaluation(subject)) and previous.ratings:
-        evaluation = sign_evaluation(identity, subject, (), now, previous)
-        store.put_evaluation(evaluation)
-    return Change(removed, evaluation, [])
+        evaluations.append(sign_evaluation(identity, subject, (), now, previous))
+        store.put_evaluation(evaluations[0])
+    return Change(removed, [subject], evaluations)
+
+
+def _add(store: Store, identity: Identity, ratings: Sequence[Rating], now: float) -> Change:
+    shared: defaultdict[str, list[Rating]] = defaultdict(list)
+    outcomes = None
+    for rating in ratings:
+        is_own = rating.subject == identity.id
+        if not (is_own or rating.subject in shared or store.has_ratings(rating.subject)):
+            outcomes = (outcomes or store.outcomes()).after(rating.score >= GOOD)
+        store.add_rating(rating)
+        shared[rating.subject] += () if rating.private or is_own else (rating,)
+    if outcomes:
+        store.put_outcomes(outcomes)
+    evaluations = []
+    for subject, added in shared.items():
+        if added:
+            previous = store.evaluation(subject)
+            every = (*previous.ratings, *added) if previous else added
+            evaluations.append(sign_evaluation(identity, subject, every, now, previous))
+            store.put_evaluation(evaluations[-1])
+    return Change(len(ratings), list(shared), evaluations, outcomes)
 
 
 def _settle(store: Store, rating: Rating, now: float) -> list[PeerRecord]:
-    advice, settled = store.advice(rating.subject), []
-    for peer_id, trust in advice.items():
+    advisers, settled = store.advice(rating.subject), []
+    for peer_id, advice in advisers.items():
         if peer := store.peer(peer_id):
-            was_right = is_favourable(trust) == (rating.score >= GOOD)
-            settled.append(peer._replace(credibility=peer.credibility.after(was_right)))
+            credibility = peer.credibility.after(advice, rating.score >= GOOD)
+            settled.append(peer._replace(credibility=credibility))
             store.put_peer(settled[-1])
-    if advice:
+    if advisers:
         store.put_advice(rating.subject, {}, now)
     return settled

@@ -1,7 +1,8 @@
 """What the node shows its peers: its evaluations, their digest, and its interests."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
+from p2pnode_protocol import limits
 from p2pnode_protocol.digest import Digest, digest_page, fingerprint
 from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
@@ -46,13 +47,16 @@ class Publisher:
             for page in self.digest.pages():
                 connection.send(page)
 
-    def publish(self, evaluation: Evaluation) -> None:
-        if self._may_share(evaluation):
+    def publish(self, evaluations: Iterable[Evaluation]) -> None:
+        marks = []
+        for evaluation in filter(self._may_share, evaluations):
             self._evaluations.keep(evaluation.subject, evaluation)
-            mark = fingerprint(evaluation.subject)
-            if mark not in self.digest:
-                self.digest.add([mark])
-                self._broadcast(digest_page([mark], first=False, last=True))
+            if (mark := fingerprint(evaluation.subject)) not in self.digest:
+                marks.append(mark)
+        for start in range(0, len(marks), limits.DIGEST_PAGE):
+            page = marks[start : start + limits.DIGEST_PAGE]
+            self.digest.add(page)
+            self._broadcast(digest_page(page, first=False, last=True))
 
     def look_up(
         self, subject: str, then: Callable[[Evaluation | None], None], fail: Callable[[Error], None]

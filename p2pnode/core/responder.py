@@ -8,7 +8,14 @@ from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.messages import Answer, Query, Refusal
-from p2pnode_protocol.query import Report, choose_targets, is_spent, is_witness, merge_branches
+from p2pnode_protocol.query import (
+    Report,
+    choose_targets,
+    is_spent,
+    is_witness,
+    merge_branches,
+    report_fields,
+)
 
 from ..trust.ipbs import link_weight
 from ..trust.similarity import similarity
@@ -116,8 +123,7 @@ class Responder:
         if reports and connection.unsent > limits.BUSY_BYTES:
             self._refuse(connection, query, "backlog")
             return
-        fields = tuple([(said.signed, path, weight) for said, path, weight in reports])
-        connection.send(Answer(query.number, complete, fields))
+        connection.send(Answer(query.number, complete, report_fields(reports) if reports else ()))
         if watch := self._io.watch:
             witnesses = tuple(report.evaluation.author for report in reports)
             asker = connection.link.peer_id

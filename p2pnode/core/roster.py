@@ -1,6 +1,6 @@
 """The node's peers as they are now: what is stored of each, and what its link has brought."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import format_address
@@ -17,11 +17,12 @@ _NO_INTERESTS: Mapping[str, float] = {}
 class Allowance:
     """The work that one peer may have us do. It outlives a link, so redialling gains nothing."""
 
-    __slots__ = ("_refilled", "_tokens", "forwarded", "in_flight")
+    __slots__ = ("_refilled", "_tokens", "forwarded", "in_flight", "pages")
 
     def __init__(self) -> None:
         self.in_flight = 0
         self.forwarded = 0
+        self.pages = 0
         self._tokens = float(limits.QUERIES_PER_SECOND)
         self._refilled = 0.0
 
@@ -86,6 +87,10 @@ class Roster:
         self.peers[peer.id] = peer
         self._ranked = None
 
+    def update(self, records: Iterable[PeerRecord]) -> None:
+        for record in records:
+            self.put(self.peers[record.id], record)
+
     def remove(self, peer: Neighbour) -> None:
         peer.record = None
         del self.peers[peer.id]
@@ -115,5 +120,6 @@ class Roster:
             consult=record.consult,
             p=record.credibility.p,
             c=record.credibility.c,
+            recent=record.credibility.recent,
             error=peer.error,
         )

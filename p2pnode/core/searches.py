@@ -40,7 +40,6 @@ class Searches:
         self._io = io
         self._verified = verified
         self._open: dict[int, Search] = {}
-        self._started = 0
 
     def start(self, search: Search, seconds: float) -> None:
         for peer in [peer for peer in search.waiting if peer.connection is None]:
@@ -50,7 +49,7 @@ class Searches:
         if not search.waiting:
             search.then(search)
             return
-        number = self._started = self._started + 1
+        number = self._io.next_number()
         self._open[number] = search
         search.timer = self._io.after(seconds, lambda: self._expire(number))
         self._send(number, search, search.waiting)

@@ -82,7 +82,7 @@ async def open_driver(
             if serves:
                 await stack.enter_async_context(serve_control(home.path, Node(driver)))
             if dials:
-                driver.run(core.switchboard.start_dialling)
+                driver.run(core.start)
             yield driver
         finally:
             with anyio.CancelScope(shield=True):

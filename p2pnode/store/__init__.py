@@ -5,11 +5,29 @@ from typing import NamedTuple, Protocol
 
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.evaluations import Evaluation
+from p2pnode_protocol.query import Report
 from p2pnode_protocol.ratings import Rating
 
-from ..trust.credibility import Credibility
+from ..trust.credibility import Advice, Credibility, Outcomes
 
-Advice = Mapping[str, float]  # The trust that each neighbour's branch gave a subject.
+
+class SyncState(NamedTuple):
+    """How far a peer has been synced, and what its link weighed then."""
+
+    cursor: int
+    hops: int
+    started: float  # When the cursor was last 0.
+    time: float
+    p: float
+    similarity: float
+    size: int  # Bytes of evaluations held from it.
+
+
+class Held(NamedTuple):
+    """A synced evaluation. Its path starts at the peer that it came from; its weight is below."""
+
+    report: Report
+    change: int
 
 
 class PeerRecord(NamedTuple):
@@ -19,6 +37,7 @@ class PeerRecord(NamedTuple):
     consult: bool
     rank: int  # Higher for a peer that was added, or first consulted, later.
     credibility: Credibility
+    sync: SyncState | None = None
 
 
 class InvitationRecord(NamedTuple):
@@ -45,6 +64,15 @@ class Store(Protocol):
     def ratings(self, subject: str | None = None) -> list[Rating]:
         """Oldest first, in the order of recording among equals."""
 
+    def has_ratings(self, subject: str) -> bool: ...
+
+    def outcomes(self) -> Outcomes: ...
+
+    def put_outcomes(self, outcomes: Outcomes) -> None: ...
+
+    def subjects(self, prefix: str) -> list[str]:
+        """Of own ratings and synced evaluations, sorted."""
+
     def count_ratings(self) -> int: ...
 
     def add_rating(self, rating: Rating) -> None: ...
@@ -59,15 +87,32 @@ class Store(Protocol):
     def fingerprints(self, *, local: bool, retracted_after: float) -> list[int]:
         """Of the own evaluations' subjects; of local addresses only if `local`."""
 
+    def changes(self, after: int, limit: int) -> list[tuple[int, str, str | None]]:
+        """Number, subject and author (None for this node) of evaluations, as they were stored.
+
+        The numbers follow the clock, so that a peer's cursor still holds after a restore.
+        """
+
+    def synced(self, subject: str | None = None, author: str | None = None) -> list[Held]: ...
+
+    def count_synced(self, subject: str, peer_id: str) -> int: ...
+
+    def put_synced(self, report: Report, time: float) -> None:
+        """Replace the copy from the same peer."""
+
+    def delete_synced(self, peer_id: str) -> list[str]:
+        """Return the subject of each."""
+
     def seen(self, subject: str) -> list[Evaluation]:
         """Other nodes' evaluations, in the order of storing."""
 
     def put_seen(self, subject: str, evaluations: Iterable[Evaluation], time: float) -> None:
         """Keep each one unless it is superseded. Past the subject's limit the oldest go."""
 
-    def advice(self, subject: str) -> Advice: ...
+    def advice(self, subject: str) -> Mapping[str, Advice]:
+        """By neighbour."""
 
-    def put_advice(self, subject: str, advice: Advice, time: float) -> None: ...
+    def put_advice(self, subject: str, advice: Mapping[str, Advice], time: float) -> None: ...
 
     def invitations(self) -> list[InvitationRecord]: ...
 

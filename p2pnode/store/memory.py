@@ -1,14 +1,17 @@
 """The store of a virtual node. It is a few hundred bytes when empty; SQLite is far more."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, sequence_at
+from p2pnode_protocol.query import Report
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import is_local_address
 
-from . import Advice, InvitationRecord, PeerRecord
+from ..trust.credibility import Advice, Outcomes
+from . import Held, InvitationRecord, PeerRecord
 
 
 class MemoryStore:
@@ -17,9 +20,13 @@ class MemoryStore:
         self._interests: dict[str, float] = {}
         self._ratings: dict[str, list[tuple[float, int, Rating]]] = {}
         self._recorded = 0
-        self._evaluations: dict[str, Evaluation] = {}
+        self._evaluations: dict[str, tuple[Evaluation, int]] = {}
         self._seen: dict[str, dict[str, tuple[Evaluation, float]]] = {}
-        self._advice: dict[str, tuple[Advice, float]] = {}
+        self._advice: dict[str, tuple[Mapping[str, Advice], float]] = {}
+        self._outcomes = Outcomes()
+        self._synced: dict[str, dict[str, dict[str, Held]]] = {}  # By subject, author and peer.
+        self._changes: list[tuple[int, str, str | None]] = []
+        self._last_change = 0
         self._invitations: dict[bytes, InvitationRecord] = {}
 
     def peers(self) -> list[PeerRecord]:
@@ -44,6 +51,18 @@ class MemoryStore:
         lists = self._ratings.values() if subject is None else [self._ratings.get(subject, [])]
         return [rating for _, _, rating in sorted(row for rows in lists for row in rows)]
 
+    def has_ratings(self, subject: str) -> bool:
+        return subject in self._ratings
+
+    def outcomes(self) -> Outcomes:
+        return self._outcomes
+
+    def put_outcomes(self, outcomes: Outcomes) -> None:
+        self._outcomes = outcomes
+
+    def subjects(self, prefix: str) -> list[str]:
+        return sorted(name for name in {*self._ratings, *self._synced} if name.startswith(prefix))
+
     def count_ratings(self) -> int:
         return sum(map(len, self._ratings.values()))
 
@@ -55,18 +74,64 @@ class MemoryStore:
         return len(self._ratings.pop(subject, ()))
 
     def evaluation(self, subject: str) -> Evaluation | None:
-        return self._evaluations.get(subject)
+        return self._evaluations[subject][0] if subject in self._evaluations else None
 
     def put_evaluation(self, evaluation: Evaluation) -> None:
-        self._evaluations[evaluation.subject] = evaluation
+        subject = evaluation.subject
+        if subject in self._evaluations:
+            self._unlist(self._evaluations[subject][1])
+        self._evaluations[subject] = evaluation, self._list(evaluation.sequence, subject, None)
 
     def fingerprints(self, *, local: bool, retracted_after: float) -> list[int]:
         return [
             fingerprint(subject)
-            for subject, evaluation in self._evaluations.items()
+            for subject, (evaluation, _) in self._evaluations.items()
             if (local or not is_local_address(subject))
             and (evaluation.ratings or evaluation.sequence > sequence_at(retracted_after))
         ]
+
+    def changes(self, after: int, limit: int) -> list[tuple[int, str, str | None]]:
+        start = bisect_left(self._changes, (after + 1,))
+        return self._changes[start : start + limit]
+
+    def synced(self, subject: str | None = None, author: str | None = None) -> list[Held]:
+        subjects = self._synced.values() if subject is None else [self._synced.get(subject, {})]
+        return [
+            held
+            for authors in subjects
+            for copies in (authors.values() if author is None else [authors.get(author, {})])
+            for held in copies.values()
+        ]
+
+    def count_synced(self, subject: str, peer_id: str) -> int:
+        return sum(peer_id in copies for copies in self._synced.get(subject, {}).values())
+
+    def put_synced(self, report: Report, time: float) -> None:
+        subject, author = report.evaluation.subject, report.evaluation.author
+        copies = self._synced.setdefault(subject, {}).setdefault(author, {})
+        if old := copies.get(report.path[0]):
+            self._unlist(old.change)
+        copies[report.path[0]] = Held(report, self._list(sequence_at(time), subject, author))
+
+    def delete_synced(self, peer_id: str) -> list[str]:
+        doomed = [held for held in self.synced() if held.report.path[0] == peer_id]
+        for (said, _, _), change in doomed:
+            self._unlist(change)
+            authors = self._synced[said.subject]
+            del authors[said.author][peer_id]
+            if not authors[said.author]:
+                del authors[said.author]
+            if not authors:
+                del self._synced[said.subject]
+        return [held.report.evaluation.subject for held in doomed]
+
+    def _list(self, earliest: int, subject: str, author: str | None) -> int:
+        self._last_change = max(self._last_change + 1, earliest)
+        self._changes.append((self._last_change, subject, author))
+        return self._last_change
+
+    def _unlist(self, change: int) -> None:
+        del self._changes[bisect_left(self._changes, (change,))]
 
     def seen(self, subject: str) -> list[Evaluation]:
         return [evaluation for evaluation, _ in self._seen.get(subject, {}).values()]
@@ -81,10 +146,10 @@ class MemoryStore:
         for author in list(held)[: -limits.SEEN_PER_SUBJECT]:
             del held[author]
 
-    def advice(self, subject: str) -> Advice:
+    def advice(self, subject: str) -> Mapping[str, Advice]:
         return self._advice[subject][0] if subject in self._advice else {}
 
-    def put_advice(self, subject: str, advice: Advice, time: float) -> None:
+    def put_advice(self, subject: str, advice: Mapping[str, Advice], time: float) -> None:
         self._advice.pop(subject, None)
         if advice:
             self._advice[subject] = advice, time

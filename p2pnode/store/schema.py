@@ -14,7 +14,8 @@ _TABLES = """
 CREATE TABLE meta (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE peers (
     id TEXT PRIMARY KEY, name TEXT UNIQUE, host TEXT, port INTEGER,
-    consult INTEGER NOT NULL, rank INTEGER NOT NULL, p REAL NOT NULL, c REAL NOT NULL
+    consult INTEGER NOT NULL, rank INTEGER NOT NULL, p REAL NOT NULL, c REAL NOT NULL,
+    recent REAL NOT NULL, sync TEXT
 ) WITHOUT ROWID;
 CREATE TABLE ratings (
     id INTEGER PRIMARY KEY, subject TEXT NOT NULL, score REAL NOT NULL, time REAL NOT NULL,
@@ -22,9 +23,14 @@ CREATE TABLE ratings (
 );
 CREATE INDEX ratings_by_subject ON ratings (subject, time);
 CREATE TABLE evaluations (
-    subject TEXT PRIMARY KEY, fingerprint INTEGER NOT NULL, local INTEGER NOT NULL,
-    retraction_sequence INTEGER, signed BLOB NOT NULL
+    change INTEGER PRIMARY KEY, subject TEXT NOT NULL UNIQUE, fingerprint INTEGER NOT NULL,
+    local INTEGER NOT NULL, retraction_sequence INTEGER, signed BLOB NOT NULL
 );
+CREATE TABLE synced (
+    change INTEGER PRIMARY KEY, subject TEXT NOT NULL, author TEXT NOT NULL, peer TEXT NOT NULL,
+    path TEXT NOT NULL, weight REAL NOT NULL, signed BLOB NOT NULL, UNIQUE (subject, author, peer)
+);
+CREATE INDEX synced_by_peer ON synced (peer, subject);
 CREATE TABLE seen (
     id INTEGER PRIMARY KEY, subject TEXT NOT NULL, author TEXT NOT NULL,
     sequence INTEGER NOT NULL, time REAL NOT NULL, signed BLOB NOT NULL, UNIQUE (subject, author)

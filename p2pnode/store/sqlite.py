@@ -3,7 +3,9 @@
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from functools import cache, partial
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +13,13 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_at
+from p2pnode_protocol.query import Report
 from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts, Rating
 from p2pnode_protocol.subjects import is_local_address
 
 from ..errors import HomeError
-from ..trust.credibility import Credibility
-from . import Advice, InvitationRecord, PeerRecord, schema
+from ..trust.credibility import Advice, Credibility, Outcomes
+from . import Held, InvitationRecord, PeerRecord, SyncState, schema
 
 _RATING = "subject, score, time, value, topic, categories, aspects, measures, private"
 
@@ -27,6 +30,7 @@ class SqliteStore:
         with self._explaining():
             self._database = schema.connect(path)
         self._run = self._database.execute
+        self._last_change = 0
 
     def close(self) -> None:
         self._database.close()
@@ -62,17 +66,18 @@ class SqliteStore:
         self._run("REPLACE INTO meta VALUES (?, ?)", (name, value))
 
     def peers(self) -> list[PeerRecord]:
-        return [_peer(*row) for row in self._run("SELECT * FROM peers ORDER BY rank")]
+        return [_peer(row) for row in self._run("SELECT * FROM peers ORDER BY rank")]
 
     def peer(self, peer_id: str) -> PeerRecord | None:
         row = self._run("SELECT * FROM peers WHERE id = ?", (peer_id,)).fetchone()
-        return _peer(*row) if row else None
+        return _peer(row) if row else None
 
     def put_peer(self, peer: PeerRecord) -> None:
         host, port = peer.endpoint or (None, None)
+        sync = json.dumps(peer.sync) if peer.sync else None
         self._run(
-            "REPLACE INTO peers VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (peer.id, peer.name, host, port, peer.consult, peer.rank, *peer.credibility),
+            "REPLACE INTO peers VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            (peer.id, peer.name, host, port, peer.consult, peer.rank, *peer.credibility, sync),
         )
 
     def delete_peer(self, peer_id: str) -> None:
@@ -88,6 +93,24 @@ class SqliteStore:
         where, arguments = ("", ()) if subject is None else ("WHERE subject = ?", (subject,))
         rows = self._run(f"SELECT {_RATING} FROM ratings {where} ORDER BY time, id", arguments)
         return [_rating(row) for row in rows]
+
+    def has_ratings(self, subject: str) -> bool:
+        return bool(self._run("SELECT 1 FROM ratings WHERE subject = ?", (subject,)).fetchone())
+
+    def outcomes(self) -> Outcomes:
+        return Outcomes(*json.loads(self.meta("outcomes") or "[]"))
+
+    def put_outcomes(self, outcomes: Outcomes) -> None:
+        self.put_meta("outcomes", json.dumps(outcomes))
+
+    def subjects(self, prefix: str) -> list[str]:
+        rows = self._run(
+            "SELECT subject FROM ratings WHERE subject >= :prefix"
+            " UNION SELECT subject FROM synced WHERE subject >= :prefix ORDER BY 1",
+            {"prefix": prefix},
+        )
+        with closing(rows):
+            return list(takewhile(lambda name: name.startswith(prefix), (row[0] for row in rows)))
 
     def count_ratings(self) -> int:
         return int(self._run("SELECT count(*) FROM ratings").fetchone()[0])
@@ -114,8 +137,9 @@ class SqliteStore:
         subject = evaluation.subject
         retraction = None if evaluation.ratings else evaluation.sequence
         self._run(
-            "REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?)",
+            "REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)",
             (
+                self._next_change(evaluation.sequence),
                 subject,
                 fingerprint(subject),
                 is_local_address(subject),
@@ -131,6 +155,50 @@ class SqliteStore:
             (local, sequence_at(retracted_after)),
         )
         return [row[0] for row in rows]
+
+    def changes(self, after: int, limit: int) -> list[tuple[int, str, str | None]]:
+        return self._run(
+            "SELECT change, subject, NULL FROM evaluations WHERE change > :after UNION ALL"
+            " SELECT change, subject, author FROM synced WHERE change > :after"
+            " ORDER BY 1 LIMIT :limit",
+            {"after": after, "limit": limit},
+        ).fetchall()
+
+    def synced(self, subject: str | None = None, author: str | None = None) -> list[Held]:
+        keys = [key for key in (subject, author) if key is not None]
+        where = ("", "WHERE subject = ?", "WHERE subject = ? AND author = ?")[len(keys)]
+        read = cache(partial(read_evaluation, verified=True))  # Many peers bring the same one.
+        return [
+            Held(Report(read(signed), tuple(path.split()), weight), change)
+            for signed, path, weight, change in self._run(
+                f"SELECT signed, path, weight, change FROM synced {where}", keys
+            )
+        ]
+
+    def count_synced(self, subject: str, peer_id: str) -> int:
+        query = "SELECT count(*) FROM synced WHERE peer = ? AND subject = ?"
+        return int(self._run(query, (peer_id, subject)).fetchone()[0])
+
+    def put_synced(self, report: Report, time: float) -> None:
+        said, path, weight = report
+        change = self._next_change(sequence_at(time))
+        self._run(
+            "REPLACE INTO synced VALUES (?, ?, ?, ?, ?, ?, ?)",
+            (change, said.subject, said.author, path[0], " ".join(path), weight, said.signed),
+        )
+
+    def delete_synced(self, peer_id: str) -> list[str]:
+        rows = self._run("SELECT subject FROM synced WHERE peer = ?", (peer_id,)).fetchall()
+        self._run("DELETE FROM synced WHERE peer = ?", (peer_id,))
+        return [row[0] for row in rows]
+
+    def _next_change(self, earliest: int) -> int:
+        if not self._last_change:
+            for table in ("evaluations", "synced"):
+                (last,) = self._run(f"SELECT max(change) FROM {table}").fetchone()
+                self._last_change = max(self._last_change, last or 0)
+        self._last_change = max(self._last_change + 1, earliest)
+        return self._last_change
 
     def seen(self, subject: str) -> list[Evaluation]:
         rows = self._run("SELECT signed FROM seen WHERE subject = ? ORDER BY id", (subject,))
@@ -152,11 +220,11 @@ class SqliteStore:
             (subject, limits.SEEN_PER_SUBJECT),
         )
 
-    def advice(self, subject: str) -> Advice:
+    def advice(self, subject: str) -> Mapping[str, Advice]:
         row = self._run("SELECT advice FROM advice WHERE subject = ?", (subject,)).fetchone()
-        return dict(json.loads(row[0])) if row else {}
+        return {peer: Advice(*said) for peer, said in json.loads(row[0]).items()} if row else {}
 
-    def put_advice(self, subject: str, advice: Advice, time: float) -> None:
+    def put_advice(self, subject: str, advice: Mapping[str, Advice], time: float) -> None:
         if advice:
             self._run(
                 "REPLACE INTO advice (subject, time, advice) VALUES (?, ?, ?)",
@@ -188,17 +256,13 @@ class SqliteStore:
         )
 
 
-def _peer(
-    peer_id: str,
-    name: str | None,
-    host: str | None,
-    port: int,
-    consult: int,
-    rank: int,
-    *p_c: float,
-) -> PeerRecord:
+def _peer(row: tuple[Any, ...]) -> PeerRecord:
+    peer_id, name, host, port, consult, rank, *credibility, sync = row
     endpoint = Endpoint(host, port) if host else None
-    return PeerRecord(peer_id, name, endpoint, bool(consult), rank, Credibility(*p_c))
+    state = SyncState(*json.loads(sync)) if sync else None
+    return PeerRecord(
+        peer_id, name, endpoint, bool(consult), rank, Credibility(*credibility), state
+    )
 
 
 def _rating(row: tuple[Any, ...]) -> Rating:

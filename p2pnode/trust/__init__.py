@@ -1,14 +1,28 @@
 """Trust models: each turns the evidence about a subject into a judgement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from p2pnode_protocol.errors import InputError, quote
 
-from . import ipbs
-from .evidence import Evidence, Judgement
+from . import guarded, ipbs
+from .credibility import Advice
+from .evidence import Branch, Evidence, Judgement
 
-MODELS: dict[str, Callable[[Evidence], Judgement]] = {"ipbs": ipbs.judge}
-DEFAULT_MODEL = "ipbs"
+MODELS: dict[str, Callable[[Evidence], Judgement]] = {
+    "ipbs-guarded": guarded.judge,
+    "ipbs": ipbs.judge,
+}
+DEFAULT_MODEL = "ipbs-guarded"
+
+
+def advise(evidence: Evidence, branches: Iterable[Branch]) -> dict[str, Advice]:
+    """Both records of credibility are kept, whichever model was asked."""
+    return {
+        branch.neighbour: advice
+        for branch in branches
+        if (advice := Advice(ipbs.advice(evidence, branch), guarded.advice(evidence, branch)))
+        != (None, None)
+    }
 
 
 def check_model(value: object, what: str = "model") -> str:

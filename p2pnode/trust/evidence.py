@@ -33,8 +33,9 @@ class Branch(NamedTuple):
 class Evidence(NamedTuple):
     now: float
     decay: Decay
-    own: Sequence[Rating]
+    own: Sequence[Rating]  # Oldest first, like each witness's.
     branches: Sequence[Branch]
+    prior: float = 0.5  # How the asker's recent dealings with strangers went.
 
 
 class Judgement(NamedTuple):

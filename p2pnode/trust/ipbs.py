@@ -21,7 +21,8 @@ def judge(evidence: Evidence) -> Judgement:
     for branch in evidence.branches:
         link = link_weight(branch.credibility, branch.similarity)
         for below in branch.witnesses:
-            witness = Witness(below.id, below.path, link * below.weight, below.ratings)
+            weight = link * below.weight
+            witness = Witness(below.id, below.path, weight, below.ratings, False, below.synced)
             best[witness.id] = min(witness, best.get(witness.id, witness), key=path_order)
     witnesses = list(best.values())
     voices = [(1.0, evidence.own), *((witness.weight, witness.ratings) for witness in witnesses)]
@@ -32,10 +33,11 @@ def judge(evidence: Evidence) -> Judgement:
     return Judgement(trust, mass / (mass + 1), verdict, witnesses)
 
 
-def advice(evidence: Evidence, branch: Branch) -> float | None:
-    """The trust that one neighbour's witnesses give by themselves, if any of them counts."""
+def advice(evidence: Evidence, branch: Branch) -> bool | None:
+    """Whether one neighbour's witnesses by themselves give trust, if any of them counts."""
     link = link_weight(branch.credibility, branch.similarity)
-    return _trust(evidence, [(link * w.weight, w.ratings) for w in branch.witnesses])[0]
+    trust, _ = _trust(evidence, [(link * w.weight, w.ratings) for w in branch.witnesses])
+    return None if trust is None else is_favourable(trust)
 
 
 def _trust(

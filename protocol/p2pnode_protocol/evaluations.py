@@ -58,9 +58,8 @@ def read_evaluation(signed: bytes, *, verified: bool = False) -> Evaluation:
         raise ProtocolError("malformed", "an evaluation's subject or sequence number")
     if type(ratings) is not tuple or len(ratings) > limits.RATINGS:
         raise ProtocolError("malformed", "an evaluation's ratings")
-    return Evaluation(
-        author, subject, sequence, tuple([read_rating(subject, r) for r in ratings]), signed
-    )
+    read = sorted([read_rating(subject, fields) for fields in ratings], key=lambda r: r.time)
+    return Evaluation(author, subject, sequence, tuple(read), signed)
 
 
 class VerifiedEvaluations:

@@ -68,6 +68,19 @@ class Refusal(NamedTuple):
     reason: str
 
 
+class SyncRequest(NamedTuple):
+    number: int
+    after: int
+    hops: int
+
+
+class SyncPage(NamedTuple):
+    number: int
+    cursor: int
+    more: bool
+    reports: tuple[Any, ...]
+
+
 Message = (
     Hello
     | Welcome
@@ -80,6 +93,8 @@ Message = (
     | Query
     | Answer
     | Refusal
+    | SyncRequest
+    | SyncPage
 )
 
 
@@ -115,12 +130,12 @@ def _is_sound_query(m: Query) -> bool:
     )
 
 
-def _is_sound_answer(m: Answer) -> bool:
+def _are_reports(number: object, flag: object, reports: object) -> bool:
     return (
-        is_count(m.number)
-        and type(m.complete) is bool
-        and type(m.reports) is tuple
-        and len(m.reports) <= limits.WITNESSES
+        is_count(number)
+        and type(flag) is bool
+        and type(reports) is tuple
+        and len(reports) <= limits.WITNESSES
     )
 
 
@@ -134,8 +149,10 @@ _TYPES: dict[int, tuple[Any, Callable[[Any], bool]]] = {
     6: (Interests, lambda m: m.signed is None or _are_bytes(m.signed)),
     7: (DigestPage, _is_sound_page),
     8: (Query, _is_sound_query),
-    9: (Answer, _is_sound_answer),
+    9: (Answer, lambda m: _are_reports(*m)),
     10: (Refusal, lambda m: is_count(m.number) and is_text(m.reason)),
+    11: (SyncRequest, lambda m: all(map(is_count, m))),
+    12: (SyncPage, lambda m: is_count(m.cursor) and _are_reports(m.number, m.more, m.reports)),
 }
 _CODES = {kind: code for code, (kind, _) in _TYPES.items()}
 

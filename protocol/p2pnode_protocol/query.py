@@ -75,11 +75,15 @@ def choose_targets(
     return targets
 
 
+def report_fields(reports: Iterable[Report]) -> Fields:
+    return tuple([(said.signed, path, weight) for said, path, weight in reports])
+
+
 def accept_reports(
     reports: Fields,
     *,
     sender: str,
-    subject: str,
+    subject: str | None,
     hops: int,
     above: Collection[str],
     verified: VerifiedEvaluations,
@@ -90,6 +94,7 @@ def accept_reports(
     Paths come back starting at `sender`; weights are still those below it. `above` holds this
     node and the one that asked it. Whatever the next level would drop is dropped here, or it
     could displace a good path to the same witness and so hide that witness (rule 7).
+    A sync page has no one `subject`.
     """
     accepted = []
     for fields in reports:
@@ -103,9 +108,9 @@ def accept_reports(
             if any(node in above for node in below):
                 continue  # Honest nodes cannot see these loops, so they are not counted.
             evaluation = verified.read(signed)
-            if evaluation.subject != subject:
+            if subject is not None and evaluation.subject != subject:
                 raise ProtocolError("wrong-subject")
-            if evaluation.author == subject:
+            if evaluation.author == evaluation.subject:
                 raise ProtocolError("about-itself")
             if evaluation.author != path[-1] or subject in path or len(set(path)) < len(path):
                 raise ProtocolError("bad-path")

@@ -46,6 +46,13 @@ def canonical_subject(value: object) -> str:
     return check_text(text, "subject", limits.SUBJECT_BYTES)
 
 
+def is_canonical(subject: str) -> bool:
+    try:
+        return canonical_subject(subject) == subject
+    except InputError:
+        return False
+
+
 def is_local_address(subject: str) -> bool:
     """Whether a canonical subject means another machine to everyone else."""
     if not subject.startswith("ip:"):

@@ -11,7 +11,7 @@ from p2pnode.sockets.storage import run_jobs
 from p2pnode.store import InvitationRecord, PeerRecord
 from p2pnode.store.memory import MemoryStore
 from p2pnode.store.sqlite import SqliteStore
-from p2pnode.trust.credibility import Credibility
+from p2pnode.trust.credibility import Advice, Credibility
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.digest import fingerprint
@@ -85,7 +85,7 @@ def test_only_a_higher_number_replaces_what_was_seen(store, monkeypatch):
 def test_pruning_goes_by_age_and_then_by_room_and_spares_history(store, monkeypatch):
     store.add_rating(check_rating("a", 1, 0))
     for age, subject in enumerate("abcd"):
-        store.put_advice(subject, {BOB.id: 0.5}, NOW + age)
+        store.put_advice(subject, {BOB.id: Advice(True, None)}, NOW + age)
         store.put_seen(subject, [evaluation(BOB, subject, 1.0)], NOW + age)
 
     def kept():

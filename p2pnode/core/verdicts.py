@@ -1,0 +1,96 @@
+"""Noting when a verdict changes, for whoever follows them. It costs nothing until someone does."""
+
+from collections import OrderedDict, deque
+from collections.abc import Callable, Iterable
+
+from p2pnode_protocol import limits
+
+from ..results import Assessment, Changes, Verdict, VerdictChange
+from ..settings import Settings
+from .assessor import Assessor, Question
+from .context import Context, Reply
+
+
+class Verdicts:
+    def __init__(self, io: Context, settings: Settings, assessor: Assessor) -> None:
+        self._io = io
+        self._settings = settings
+        self._assessor = assessor
+        self._last: OrderedDict[str, tuple[Verdict, Question]] = OrderedDict()
+        self._changes: deque[VerdictChange] = deque(maxlen=limits.VERDICT_CHANGES)
+        # Numbers start from the clock, so that a cursor from before a restart shows as a gap.
+        self._cursor = 0
+        self._waiting: dict[Callable[[], None], None] = {}
+        self._due: dict[str, None] = {}
+        self._checking: set[str] = set()
+
+    def note(self, question: Question, answer: Assessment) -> None:
+        if not self._cursor or question.model != self._settings.model:
+            return
+        if answer.verdict == "unknown" and not answer.complete:
+            return  # Not hearing from a witness is no change of mind.
+        previous = self._last.pop(answer.subject, ("unknown", question))[0]
+        self._last[answer.subject] = answer.verdict, question
+        if len(self._last) > limits.FOLLOWED_SUBJECTS:
+            self._last.popitem(last=False)
+        if answer.verdict != previous:
+            self._cursor += 1
+            self._changes.append(
+                VerdictChange(
+                    self._cursor,
+                    answer.subject,
+                    previous,
+                    answer.verdict,
+                    answer.trust,
+                    answer.time,
+                )
+            )
+            for wake in list(self._waiting):
+                wake()
+
+    def recheck(self, subjects: Iterable[str]) -> None:
+        """Ask each subject's last question again, since what the node holds on it has changed."""
+        if self._cursor:
+            self._due.update(dict.fromkeys(subjects))
+            self._io.after(0, self._check_some)
+
+    def next_changes(self, after: int | None, seconds: float, reply: Reply[Changes]) -> None:
+        self._cursor = self._cursor or int(self._io.time * 1000) * 1000 + 1
+        start = self._cursor if after is None else after
+
+        def respond() -> None:
+            self._waiting.pop(respond, None)
+            self._io.cancel(timer)
+            found = tuple(change for change in self._changes if change.number > start)
+            reply.succeed(Changes(self._cursor, found, start + len(found) != self._cursor))
+
+        timer = self._io.after(seconds, respond)
+        if after == self._cursor:
+            self._waiting[respond] = None
+        else:
+            respond()
+
+    def _check_some(self) -> None:
+        ready = []
+        for subject in self._due:
+            if len(self._checking) >= limits.RECHECKS_IN_FLIGHT:
+                break
+            if subject not in self._checking:  # Two at once could finish in the wrong order.
+                self._checking.add(subject)
+                ready.append(subject)
+        for subject in ready:
+            del self._due[subject]
+            self._check(subject)
+
+    def _check(self, subject: str) -> None:
+        held = Question(subject, (), 0, self._settings.model, self._settings.timeout)
+        question = self._last.get(subject, (None, held))[1]._replace(settles=False)
+
+        def finish(answer: object) -> None:
+            self._checking.discard(subject)
+            if isinstance(answer, Assessment):
+                self.note(question, answer)
+            if self._due:
+                self._io.after(0, self._check_some)
+
+        self._assessor.assess(question, Reply(finish, finish))
