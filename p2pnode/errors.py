@@ -11,6 +11,10 @@ class HomeInUseError(HomeError):
     """Another node has this home open."""
 
 
+class DamagedError(HomeError):
+    """The database is damaged."""
+
+
 class NetworkError(Error):
     """The node cannot listen where it was told to, or cannot reach an inviter."""
 

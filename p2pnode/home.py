@@ -2,20 +2,24 @@
 
 import contextlib
 import fcntl
+import logging
 import os
 import secrets
 import tempfile
 import tomllib
 from collections.abc import Iterator
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.identity import KEY_BYTES, Identity
 
-from .errors import HomeError, HomeInUseError
+from .errors import DamagedError, HomeError, HomeInUseError
 from .settings import check_settings
 from .store.sqlite import SqliteStore
+
+log = logging.getLogger("p2pnode")
 
 
 class Home:
@@ -48,7 +52,7 @@ class Home:
         try:
             return Identity(bytes.fromhex(text.decode()))
         except ValueError:
-            raise HomeError(f"{self.key_file} is damaged: put a backup in its place") from None
+            raise HomeError(f"{self.key_file} is damaged: run `p2pnode restore FILE`") from None
 
     def write_key(self, seed: bytes) -> None:
         with self._explaining():
@@ -60,35 +64,61 @@ class Home:
                 file.flush()
                 os.fsync(descriptor)
             os.replace(temporary, self.key_file)
+            sync_folder(self.path)
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        with self._explaining():
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            try:
+                # The system lifts this when the process dies, so no stale lock is ever left.
+                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise HomeInUseError(
+                    f"the home {self.path} is already in use by another node: "
+                    "stop that one, or use another home"
+                ) from None
+            with self._explaining():
+                yield
+        finally:
+            os.close(folder)
 
     @contextlib.contextmanager
     def own(self) -> Iterator[tuple[Identity, SqliteStore]]:
         """Lock the home and open what is in it, creating it on first use."""
-        with contextlib.ExitStack() as stack:
-            with self._explaining():
-                self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-                folder = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
-                stack.callback(os.close, folder)
-                self._lock(folder)
-                if not self.key_file.exists():
-                    if self.database_file.exists():
-                        raise HomeError(f"{self.key_file} is missing: put a backup in its place")
-                    self.write_key(secrets.token_bytes(KEY_BYTES))
-                    os.fsync(folder)
+        with self.locked():
+            if not self.key_file.exists():
+                if self.database_file.exists():
+                    raise HomeError(f"{self.key_file} is missing: run `p2pnode restore FILE`")
+                self.write_key(secrets.token_bytes(KEY_BYTES))
             identity = self.read_identity()
-            store = stack.enter_context(contextlib.closing(SqliteStore(self.database_file)))
-            self._check_pair(identity, store)
-            yield identity, store
+            try:
+                with contextlib.closing(SqliteStore(self.database_file)) as store:
+                    self._check_pair(identity, store)
+                    yield identity, store
+            except DamagedError as error:
+                raise DamagedError(self._set_damage_aside()) from error
+            if store.is_damaged:
+                log.error("%s", self._set_damage_aside())
 
-    def _lock(self, folder: int) -> None:
-        try:
-            # The system lifts this when the process dies, so no stale lock is ever left.
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise HomeInUseError(
-                f"the home {self.path} is already in use by another node: "
-                "stop that one, or use another home"
-            ) from None
+    def set_aside(self, label: str, *others: Path) -> Path | None:
+        """Move the database and other files to a new folder in the home, if there are any."""
+        database = [Path(f"{self.database_file}{ending}") for ending in ("", "-wal", "-shm")]
+        present = [file for file in (*database, *others) if file.exists()]
+        if not present:
+            return None
+        folder = Path(tempfile.mkdtemp(dir=self.path, prefix=f"{label}-{date.today()}-"))
+        for file in present:
+            file.rename(folder / file.name)
+        return folder
+
+    def _set_damage_aside(self) -> str:
+        return (
+            f"the database was damaged, and is set aside in {self.set_aside('damaged')}; the key "
+            "is kept. Run `p2pnode restore FILE`, or start again to go on with an empty history"
+        )
 
     def _check_pair(self, identity: Identity, store: SqliteStore) -> None:
         with store.transaction():
@@ -110,3 +140,12 @@ class Home:
             raise HomeError(
                 f"cannot use {error.filename or self.path} ({cause}): check it, or use another home"
             ) from error
+
+
+def sync_folder(path: Path) -> None:
+    """Make a rename in this folder durable."""
+    folder = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)

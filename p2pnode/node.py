@@ -1,6 +1,5 @@
 """The calls that a node offers, whatever carries its bytes."""
 
-import dataclasses
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from functools import partial
@@ -23,11 +22,11 @@ from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import canonical_subject
 
 from .core import dealings
-from .core.assessor import Question
 from .core.context import Reply, all_of
 from .core.core import Core
+from .core.questions import pose
 from .results import Assessment, Changes, Peer, Status, Synced, VerdictChange
-from .settings import check_hops, check_sync_hops, check_timeout
+from .settings import check_sync_hops, check_timeout
 from .store import Store
 from .trust import check_model
 
@@ -35,7 +34,6 @@ T = TypeVar("T")
 Command = Callable[[Core, Reply[T]], None]
 
 _BATCH = 512  # Assessments at once: within what peers will do for us, and short for the event loop.
-_RATING_FIELDS = {field.name for field in dataclasses.fields(Rating)}
 
 
 class Driver(Protocol):
@@ -79,18 +77,21 @@ class Node:
         model: str | None = None,
         timeout: float | None = None,
         *,
+        params: Mapping[str, object] | None = None,
         partial_similarity: bool = True,
     ) -> Assessment:
         """Ask the network about a subject. What is None comes from the node's settings.
 
-        Without `partial_similarity`, neighbours are weighed by all their interests alone,
-        and not also by those in `categories`.
+        `params` are the model's. Without `partial_similarity`, neighbours are weighed by all
+        their interests alone, and not also by those in `categories`.
         """
         name, names = canonical_subject(subject), check_categories(categories)
         if not check_flag(partial_similarity, "partial_similarity"):
             names = ()
         return await self._driver.call(
-            lambda core, reply: core.assess(_ask(core, name, names, hops, model, timeout), reply)
+            lambda core, reply: core.assess(
+                pose(core.settings, name, names, hops, model, timeout, params), reply
+            )
         )
 
     async def assess_many(
@@ -100,6 +101,8 @@ class Node:
         hops: int | None = None,
         model: str | None = None,
         timeout: float | None = None,
+        *,
+        params: Mapping[str, object] | None = None,
     ) -> list[Assessment]:
         """Assess many subjects at once, and return the assessments in the same order."""
         if isinstance(subjects, str | bytes) or not isinstance(subjects, Iterable):
@@ -108,7 +111,7 @@ class Node:
         answers: list[Assessment] = await self._in_batches(
             list(dict.fromkeys(wanted)),
             lambda core, name, reply: core.assess(
-                _ask(core, name, names, hops, model, timeout), reply
+                pose(core.settings, name, names, hops, model, timeout, params), reply
             ),
         )
         by_subject = {answer.subject: answer for answer in answers}
@@ -128,7 +131,7 @@ class Node:
         return await self._in_batches(
             names or await self._read(lambda store: store.subjects(start)),
             lambda core, name, reply: core.assessor.assess(
-                _ask(core, name, (), 0, model, None)._replace(settles=False), reply
+                pose(core.settings, name, hops=0, model=model)._replace(settles=False), reply
             ),
         )
 
@@ -205,14 +208,10 @@ class Node:
         given = list(ratings)
 
         def command(core: Core, reply: Reply[int]) -> None:
-            identity, now = core.identity, core.io.time
-            core.ledger.change(
-                None,
-                lambda store: dealings.import_ratings(
-                    store, identity, _check_imported(given, now), now
-                ),
-                reply,
+            work = partial(
+                dealings.import_ratings, identity=core.identity, given=given, now=core.io.time
             )
+            core.ledger.change(None, work, reply)
 
         return await self._driver.call(command)
 
@@ -336,43 +335,6 @@ class _ChangeStream(AsyncIterator[VerdictChange]):
             self._cursor = found.cursor
             self._waiting.extend(found.changes)
         return self._waiting.popleft()
-
-
-def _ask(
-    core: Core,
-    subject: str,
-    categories: tuple[str, ...],
-    hops: int | None,
-    model: str | None,
-    timeout: float | None,
-) -> Question:
-    return Question(
-        subject,
-        categories,
-        core.settings.hops if hops is None else check_hops(hops),
-        core.settings.model if model is None else check_model(model),
-        core.settings.timeout if timeout is None else check_timeout(timeout),
-    )
-
-
-def _check_imported(ratings: Iterable[object], now: float) -> list[tuple[Rating, bool]]:
-    checked = []
-    for number, given in enumerate(ratings, 1):
-        if isinstance(given, Rating):
-            given = {name: getattr(given, name) for name in _RATING_FIELDS}
-        if (
-            not isinstance(given, Mapping)
-            or not {"subject", "score"} <= given.keys() <= _RATING_FIELDS
-        ):
-            raise InputError(f"bad rating {number}, {quote(given)}: give the fields of a Rating")
-        is_dated = given.get("time") is not None
-        try:
-            checked.append(
-                (check_rating(**(given if is_dated else {**given, "time": now})), is_dated)
-            )
-        except InputError as error:
-            raise InputError(f"rating {number}: {error}") from None
-    return checked
 
 
 def check_peer_name(value: str | None) -> str | None:

@@ -15,19 +15,24 @@ from .output import log_to_stderr, printable
 # Each module is imported only when one of its commands runs.
 _COMMANDS = {
     "ask": "asking",
+    "backup": "backups",
     "blocklist": "blocklist",
+    "export": "transfer",
     "history": "ratings",
     "id": "identity",
+    "import": "transfer",
     "init": "identity",
     "interests": "interests",
     "invite": "peers",
     "join": "peers",
     "peer": "peers",
     "rate": "ratings",
+    "restore": "backups",
     "retract": "ratings",
     "run": "daemon",
     "score": "scoring",
     "status": "identity",
+    "sync": "transfer",
 }
 _ENTRY_POINTS = "p2pnode.commands"
 

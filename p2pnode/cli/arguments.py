@@ -18,3 +18,15 @@ def parse_amounts(pairs: Iterable[str], what: str, example: str) -> dict[str, fl
                 f"bad {what} {quote(pair)}: give NAME=NUMBER, like {example}"
             ) from None
     return amounts
+
+
+def parse_params(pairs: Iterable[str]) -> dict[str, str]:
+    params: dict[str, str] = {}
+    for pair in pairs:
+        name, _, value = pair.partition("=")
+        if not (name and value):
+            raise InputError(f"bad parameter {quote(pair)}: give NAME=VALUE, like beta=0.1")
+        if name in params:
+            raise InputError(f"the parameter {quote(name)} is given twice: keep one")
+        params[name] = value
+    return params

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from ..results import Assessment
+from .arguments import parse_params
 from .evidence import evidence_tree
 from .output import console, json_option, show
 from .session import PeerNames, open_session
@@ -14,7 +15,8 @@ from .session import PeerNames, open_session
 @click.argument("subject")
 @click.option("--category", "categories", multiple=True, help="What it is about. Repeatable.")
 @click.option("--hops", type=int, help="How far the question travels, 0 to 4.  [default: 3]")
-@click.option("--model", help="The trust model.")
+@click.option("--model", help="The trust model.  [default: ipbs-guarded]")
+@click.option("--param", "params", metavar="NAME=VALUE", multiple=True, help="For the model.")
 @click.option("--timeout", type=float, metavar="SECONDS", help="How long to wait.  [default: 3]")
 @click.option(
     "--partial-similarity/--no-partial-similarity",
@@ -23,8 +25,9 @@ from .session import PeerNames, open_session
 )
 @json_option
 @click.pass_obj
-def ask(home: Path, /, subject: str, as_json: bool, **question: object) -> None:
+def ask(home: Path, /, subject: str, params: tuple[str, ...], as_json: bool, **question: object) -> None:
     """Ask the peers about SUBJECT: a node, an IP address, a torrent or any name."""
+    question["params"] = parse_params(params)
     with open_session(home, dials=True) as session:
         names = PeerNames(session)
         answer = session.call(Assessment, "assess", subject=names.resolve(subject), **question)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from p2pnode_protocol.ratings import GOOD, Rating
 
-from ..results import Assessment
+from ..results import Assessment, Gap
 from .output import ago, counted, printable
 
 if TYPE_CHECKING:
@@ -17,8 +17,8 @@ _VERDICT_STYLES = {"trust": "bold green", "distrust": "bold red", "unknown": "bo
 _GAPS = {
     "offline": "is offline",
     "late": "did not answer in time",
-    "refused": "refused the question",
-    "incomplete": "could not hear from everyone behind it",
+    "refused": "refused",
+    "incomplete": "is missing part of what lies behind it",
 }
 
 
@@ -55,11 +55,15 @@ def evidence_tree(answer: Assessment, names: Mapping[str, str]) -> "Tree":
     if not (answer.own or answer.witnesses):
         tree.add(_text(("nobody who was asked has rated it", "dim")))
     for gap in answer.gaps:
-        tree.add(_text((f"{name(gap.id)} {_GAPS[gap.reason]}", "yellow")))
+        tree.add(_text((describe_gap(gap, names), "yellow")))
     for node_id in answer.clock_skew:
         skew = f"clock skew: ignored ratings by {name(node_id)} dated over a day ahead"
         tree.add(_text((skew, "yellow")))
     return tree
+
+
+def describe_gap(gap: Gap, names: Mapping[str, str]) -> str:
+    return f"{names.get(gap.id, gap.id[:8])} {_GAPS[gap.reason]}"
 
 
 def rating_details(rating: Rating) -> str:

@@ -2,8 +2,8 @@
 
 import contextlib
 import csv
+import io
 import os
-import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -11,10 +11,8 @@ from typing import TextIO
 
 from p2pnode_protocol.errors import Error, InputError
 
+from ..formulas import guard_cell
 from .output import console, note
-
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_NUMBER = re.compile(r"[+-]?[0-9.]+")
 
 
 @contextlib.contextmanager
@@ -42,16 +40,24 @@ def output_file(path: Path) -> Iterator[TextIO]:
 @contextlib.contextmanager
 def csv_file(path: Path, header: Iterable[str]) -> Iterator[Callable[[Iterable[object]], None]]:
     with output_file(path) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(header)
-        yield lambda row: writer.writerow(map(_as_text, row))
+        write = csv_writer(file)
+        write(header)
+        yield write
 
 
-def _as_text(cell: object) -> object:
-    """A spreadsheet would run a cell that starts like a formula; an apostrophe stops that."""
-    if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell):
-        return f"'{cell}"
-    return cell
+def csv_writer(file: TextIO, separator: str = ",") -> Callable[[Iterable[object]], None]:
+    """Return a function that writes one row, with no cell that a spreadsheet would run."""
+    # The csv module quotes a lone carriage return only if the line ending holds one.
+    row_text = io.StringIO()
+    writer = csv.writer(row_text, delimiter=separator, lineterminator="\r\n")
+
+    def write(row: Iterable[object]) -> None:
+        writer.writerow(guard_cell(cell) if isinstance(cell, str) else cell for cell in row)
+        file.write(row_text.getvalue()[:-2] + "\n")
+        row_text.seek(0)
+        row_text.truncate()
+
+    return write
 
 
 @contextlib.contextmanager

@@ -1,30 +1,25 @@
 """The asker's side: from a question, through the evidence that returns, to an assessment."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.query import choose_targets
+from p2pnode_protocol.ratings import Rating
 
-from ..results import Assessment
+from ..models import Model, Score
+from ..results import Assessment, Verdict, Witness
 from ..settings import Settings
 from ..trust import MODELS, advise
 from ..trust.evidence import Decay, Evidence, Judgement
 from .context import Context, Reply
+from .graph import Graph
 from .ledger import Dossier, Ledger
 from .publisher import Publisher
+from .questions import Question
 from .roster import Roster
 from .searches import Search, Searches
 from .weighing import Testimony
-
-
-class Question(NamedTuple):
-    subject: str
-    categories: tuple[str, ...]
-    hops: int
-    model: str
-    timeout: float
-    settles: bool = True  # Whether its advice is what the next dealing settles.
 
 
 class Assessor:
@@ -46,6 +41,7 @@ class Assessor:
         self._publisher = publisher
         self._ledger = ledger
         self._searches = searches
+        self.graph = Graph(io, node_id)
 
     def assess(self, question: Question, reply: Reply[Assessment]) -> None:
         subject, ranked = question.subject, self._roster.ranked()
@@ -72,16 +68,28 @@ class Assessor:
             branches = fresh + testimony.held_branches(self._roster.peers, wanted, hops)
         own = () if question.subject == self._id else testimony.timely(self._id, dossier.own)
         evidence = Evidence(now, self._decay, own, branches, self._ledger.outcomes.prior)
-        assessment = self._describe(
-            question, search, testimony, evidence, MODELS[question.model](evidence)
-        )
         advice = advise(evidence, fresh) if question.settles else None
-        if advice is not None and (testimony.news or advice != dossier.advice):
-            self._ledger.remember(
-                question.subject, testimony.news, advice, lambda: reply.succeed(assessment)
+
+        def conclude(judgement: Judgement) -> None:
+            answer = self._describe(question, search, testimony, evidence, judgement)
+            if advice is not None and (testimony.news or advice != dossier.advice):
+                subject = question.subject
+                self._ledger.remember(
+                    subject, testimony.news, advice, lambda: reply.succeed(answer)
+                )
+            else:
+                reply.succeed(answer)
+
+        if (model := question.scorer) is None:
+            conclude(MODELS[question.model](evidence))
+            return
+
+        def scored(score: Score | None) -> None:
+            conclude(
+                _judgement(model, score, testimony.every_witness(fresh, self._roster.peers), own)
             )
-        else:
-            reply.succeed(assessment)
+
+        self.graph.score(model, question.subject, own, testimony.newest, Reply(scored, reply.fail))
 
     def _describe(
         self,
@@ -105,5 +113,15 @@ class Assessor:
             gaps=tuple(sorted(search.gaps, key=lambda gap: gap.id)),
             clock_skew=tuple(sorted(testimony.skewed)),
             time=evidence.now,
-            window=self._window,
+            window=limits.LAST_TIME if question.scorer else self._window,
         )
+
+
+def _judgement(
+    model: Model, score: Score | None, witnesses: list[Witness], own: Sequence[Rating]
+) -> Judgement:
+    if score is None or score.favourable is None:
+        return Judgement(score.trust if score else model.prior, 0.0, "unknown", witnesses)
+    count = len(own) + sum(len(witness.ratings) for witness in witnesses)
+    verdict: Verdict = "trust" if score.favourable else "distrust"
+    return Judgement(score.trust, count / (count + 2), verdict, witnesses)

@@ -67,6 +67,15 @@ class Traffic(NamedTuple):
     witnesses: tuple[str, ...]  # In an answer.
 
 
+def _compute_at_once(work: Callable[[], T], reply: Reply[T]) -> None:
+    try:
+        result = work()
+    except Error as error:
+        reply.fail(error)
+    else:
+        reply.succeed(result)
+
+
 class Context:
     """The driver sets both clocks before each call into the core, and empties the lists after."""
 
@@ -80,6 +89,8 @@ class Context:
         self.dials: list[Connection] = []
         self.ready: list[Connection] = []  # With bytes to send, or closed.
         self.jobs: list[Job[Any]] = []
+        # Runs work that needs no store and may take long. A driver may move it to a thread.
+        self.compute: Callable[[Callable[[], Any], Reply[Any]], object] = _compute_at_once
         self._timers: list[Timer] = []
         self._timers_made = 0
         self._requests_made = 0

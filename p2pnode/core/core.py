@@ -1,6 +1,6 @@
 """The whole logic of a node, wired together. Drivers feed it bytes, time and stored results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from p2pnode_protocol import limits, messages
@@ -16,11 +16,12 @@ from ..settings import Settings
 from ..store import PeerRecord, Store
 from ..trust.credibility import Outcomes
 from .admission import Admission
-from .assessor import Assessor, Question
+from .assessor import Assessor
 from .connection import Connection
 from .context import Context, Reply
 from .ledger import Ledger
 from .publisher import Publisher
+from .questions import Question
 from .responder import Responder
 from .roster import Neighbour, Roster
 from .searches import Searches
@@ -69,7 +70,7 @@ class Core:
         self.switchboard = Switchboard(io, identity, roster, make_channel, self)
         self.syncer = Syncer(io, identity.id, settings, roster, publisher, ledger, verified)
         self.verdicts = Verdicts(io, settings, self.assessor)
-        ledger.on_change = self.verdicts.recheck
+        ledger.on_change = self._on_evidence_changed
         self.admission = Admission(io, identity, settings, roster, self.switchboard, ledger)
         for record in snapshot.peers:
             self.switchboard.put_peer(record)
@@ -145,6 +146,10 @@ class Core:
             reply.succeed(None)
 
         self.io.store(lambda store: store.put_interests(interests), stored, reply.fail)
+
+    def _on_evidence_changed(self, subjects: Sequence[str]) -> None:
+        self.assessor.graph.invalidate()
+        self.verdicts.recheck(subjects)
 
     def _on_opening(self, connection: Connection, message: messages.Message) -> None:
         match message:

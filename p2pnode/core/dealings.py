@@ -1,16 +1,20 @@
 """Transactions on the node's own ratings, and on what they settle."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, replace
 from typing import NamedTuple
 
+from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.evaluations import Evaluation, sign_evaluation
 from p2pnode_protocol.identity import Identity
+from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import GOOD, Rating
 
 from ..store import PeerRecord, Store
 from ..trust.credibility import Outcomes
+
+_RATING_FIELDS = {field.name for field in fields(Rating)}
 
 
 class Change(NamedTuple):
@@ -27,16 +31,14 @@ def record(store: Store, identity: Identity, rating: Rating, now: float) -> Chan
     return _add(store, identity, [rating], now)._replace(settled=_settle(store, rating, now))
 
 
-def import_ratings(
-    store: Store, identity: Identity, ratings: Iterable[tuple[Rating, bool]], now: float
-) -> Change:
-    """Add those that the history lacks. Each comes with whether its time was given.
+def import_ratings(store: Store, identity: Identity, given: Iterable[object], now: float) -> Change:
+    """Add those that the history lacks. One without a time matches an equal one at any time.
 
     Equal ratings are counted, so two in one file are both kept, and neither is added twice.
     """
     held: dict[tuple[str, bool], Counter[Rating]] = {}
     new = []
-    for rating, is_dated in ratings:
+    for rating, is_dated in _check_imported(given, now):
         key = rating.subject, is_dated
         if key not in held:
             stored = store.ratings(rating.subject)
@@ -88,3 +90,23 @@ def _settle(store: Store, rating: Rating, now: float) -> list[PeerRecord]:
     if advisers:
         store.put_advice(rating.subject, {}, now)
     return settled
+
+
+def _check_imported(ratings: Iterable[object], now: float) -> list[tuple[Rating, bool]]:
+    checked = []
+    for number, given in enumerate(ratings, 1):
+        if isinstance(given, Rating):
+            given = {name: getattr(given, name) for name in _RATING_FIELDS}
+        if (
+            not isinstance(given, Mapping)
+            or not {"subject", "score"} <= given.keys() <= _RATING_FIELDS
+        ):
+            raise InputError(f"bad rating {number}, {quote(given)}: give the fields of a Rating")
+        is_dated = given.get("time") is not None
+        try:
+            checked.append(
+                (check_rating(**(given if is_dated else {**given, "time": now})), is_dated)
+            )
+        except InputError as error:
+            raise InputError(f"rating {number}: {error}") from None
+    return checked

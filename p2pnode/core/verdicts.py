@@ -7,8 +7,9 @@ from p2pnode_protocol import limits
 
 from ..results import Assessment, Changes, Verdict, VerdictChange
 from ..settings import Settings
-from .assessor import Assessor, Question
+from .assessor import Assessor
 from .context import Context, Reply
+from .questions import Question, pose
 
 
 class Verdicts:
@@ -83,7 +84,7 @@ class Verdicts:
             self._check(subject)
 
     def _check(self, subject: str) -> None:
-        held = Question(subject, (), 0, self._settings.model, self._settings.timeout)
+        held = pose(self._settings, subject, hops=0)
         question = self._last.get(subject, (None, held))[1]._replace(settles=False)
 
         def finish(answer: object) -> None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.evaluations import Evaluation
@@ -74,6 +75,17 @@ class Testimony:
                     credibility = record.credibility._replace(p=state.p)
                     branches.append(Branch(peer_id, credibility, state.similarity, witnesses))
         return branches
+
+    def every_witness(
+        self, fresh: Sequence[Branch], peers: Mapping[str, Neighbour]
+    ) -> list[Witness]:
+        """Fresh or synced, each by its shortest path. Models that score ratings weigh no paths."""
+        found = [witness for branch in fresh for witness in branch.witnesses]
+        for report, _ in self._dossier.synced:
+            record = peers[report.path[0]].record if report.path[0] in peers else None
+            found += self._witnesses([report], record.sync.time if record and record.sync else 0.0)
+        found.sort(key=lambda w: (w.synced is not None, len(w.path), w.path), reverse=True)
+        return list({witness.id: replace(witness, weight=1.0) for witness in found}.values())
 
     def _witnesses(self, reports: Sequence[Report], synced: float | None) -> list[Witness]:
         return [

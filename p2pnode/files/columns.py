@@ -1,5 +1,7 @@
 """What a file's headings mean."""
 
+import contextlib
+import json
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -23,6 +25,7 @@ _ALIASES = {
     "category": "categories",
 }
 _NAMED = re.compile(r"(aspect|measure)s?(?:\s*[._:]\s*|\s+)(\S.*)")
+_EXACTLY_NAMED = re.compile(r'(aspect|measure)\.(".+")')
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +60,9 @@ def plain_heading(heading: str, renames: Mapping[str, str]) -> str:
     folded = _fold(heading)
     if folded in renames:
         return renames[folded]
+    if exact := _EXACTLY_NAMED.fullmatch(heading.strip()):
+        with contextlib.suppress(ValueError):
+            return f"{exact[1]}.{json.loads(exact[2])}"
     plain = re.sub(r"[\s_-]", "", folded)
     if named := _NAMED.fullmatch(folded):
         plain = f"{named[1]}.{named[2]}"
@@ -64,6 +70,11 @@ def plain_heading(heading: str, renames: Mapping[str, str]) -> str:
         return heading.strip()
     # A column that the caller chose displaces the one that has its name.
     return f"{plain} (displaced)".capitalize() if plain in renames.values() else plain
+
+
+def heading_for(kind: str, name: str) -> str:
+    """The heading of an aspect or measure, in quotes if its name would not read back otherwise."""
+    return f"{kind}.{name if re.fullmatch('[a-z][a-z0-9_]*', name) else json.dumps(name)}"
 
 
 def column_name(heading: str) -> str | None:

@@ -9,9 +9,10 @@ from typing import NamedTuple, NoReturn
 
 from p2pnode_protocol.checks import check_categories, check_text
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts
+from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts, Rating
 from p2pnode_protocol.subjects import canonical_subject
 
+from ..formulas import unguard_cell
 from .columns import Table
 from .faults import FileFault
 from .numerals import NumberColumn
@@ -42,6 +43,12 @@ class Row(NamedTuple):
     measures: Mapping[str, float]
     private: bool
     line: int
+
+    @classmethod
+    def of(cls, rater: str, rating: Rating) -> "Row":
+        """A rating that comes from no file, and so has line 0."""
+        details = rating.value, rating.topic, rating.categories, rating.aspects, rating.measures
+        return cls(rater, rating.subject, rating.score, rating.time, *details, rating.private, 0)
 
 
 class _Scale:
@@ -86,8 +93,10 @@ def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
     time_at, value_at, topic_at = at.get("time"), at.get("value"), at.get("topic")
     categories_at, private_at = at.get("categories"), at.get("private")
     # The caches also make equal names one object, which is most of a large file's memory.
-    party = cache(partial(_party, source))
-    topic, categories = cache(_topic), cache(_categories)
+    text = unguard_cell if table.separator else str
+    party = cache(lambda cell: _party(source, text(cell)))
+    topic = cache(lambda cell: _topic(text(cell)))
+    categories = cache(lambda cell: _categories(text(cell)))
     score, value = score_reader("score"), amount_reader("value")
     time = TimeColumn(table, source, options).read
     aspects = _named_columns("aspect", at, score_reader)

@@ -11,6 +11,8 @@ from p2pnode_protocol.errors import Error, InputError, quote
 from .interface import Model
 
 _BUILT_IN = {
+    "ipbs-guarded": "p2pnode.trust.on_files:Guarded",
+    "ipbs": "p2pnode.trust.on_files:Ipbs",
     "sum": "p2pnode.models.counting:Sum",
     "mean": "p2pnode.models.counting:Mean",
     "beta": "p2pnode.models.counting:Beta",

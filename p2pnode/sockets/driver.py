@@ -83,6 +83,8 @@ class SocketDriver:
         self._stopping = False
         self._stored = anyio.Event()
         self._hung_up = _Signal()
+        self._computing = anyio.CapacityLimiter(1)
+        core.io.compute = lambda work, reply: tasks.start_soon(self._compute, work, reply)
         tasks.start_soon(self._keep_time)
         tasks.start_soon(self._keep_store)
 
@@ -211,6 +213,20 @@ class SocketDriver:
             connection.unsent -= counted
             if was_closed:
                 return
+
+    async def _compute(self, work: Callable[[], T], reply: Reply[T]) -> None:
+        try:
+            result = await anyio.to_thread.run_sync(
+                work, limiter=self._computing, abandon_on_cancel=True
+            )
+        except Error as error:
+            self.run(partial(reply.fail, error))
+        except Exception as cause:  # A model may be anybody's code.
+            failure = Error(f"the model failed: {cause!r}")
+            failure.__cause__ = cause
+            self.run(partial(reply.fail, failure))
+        else:
+            self.run(partial(reply.succeed, result))
 
     async def _keep_time(self) -> None:
         while True:

@@ -55,9 +55,12 @@ async def open_driver(
     files = ExitStack()
 
     def load() -> tuple[Identity, SqliteStore, Snapshot]:
-        identity, store = files.enter_context(home.own())
-        with store.transaction():
-            return identity, store, Snapshot.load(store, settings, surroundings.time())
+        with ExitStack() as opening:
+            identity, store = opening.enter_context(home.own())
+            with store.transaction():
+                snapshot = Snapshot.load(store, settings, surroundings.time())
+            files.push(opening.pop_all())
+        return identity, store, snapshot
 
     async def close_files() -> None:
         with anyio.CancelScope(shield=True):

@@ -5,10 +5,11 @@ import os
 import sqlite3
 from pathlib import Path
 
-from ..errors import HomeError
+from ..errors import DamagedError, HomeError
 
 VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"p2pn")
+_CHECKED_BYTES = 16 << 20  # A larger file would slow every start; its damage shows when it is read.
 
 _TABLES = """
 CREATE TABLE meta (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
@@ -44,7 +45,7 @@ CREATE TABLE invitations (secret_hash BLOB PRIMARY KEY, name TEXT, expires REAL 
 
 def connect(path: Path) -> sqlite3.Connection:
     """Open or create the database. One that we do not understand is refused untouched."""
-    is_new = not path.exists() or _is_empty(path)
+    is_new = not (path.exists() and _inspect(path))
     if not path.exists():
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))  # It holds private ratings.
     database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
@@ -62,17 +63,29 @@ def connect(path: Path) -> sqlite3.Connection:
     return database
 
 
-def _is_empty(path: Path) -> bool:
-    uri = f"{path.absolute().as_uri()}?mode=ro"
-    with contextlib.closing(sqlite3.connect(uri, uri=True)) as database:
-        (version,) = database.execute("PRAGMA user_version").fetchone()
-        (application,) = database.execute("PRAGMA application_id").fetchone()
-        (tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
+def read_only(path: Path) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+
+
+def check_version(database: sqlite3.Connection, path: Path) -> None:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
     if version > VERSION:
         raise HomeError(
             f"{path} has format {version}, from a newer p2pnode; this one reads up to {VERSION}. "
             "Upgrade p2pnode to open it"
         )
-    if tables and application != _APPLICATION_ID:
-        raise HomeError(f"{path} is not a p2pnode database: move it away, or use another home")
-    return not tables
+
+
+def _inspect(path: Path) -> bool:
+    """Return whether the file holds tables of ours. Raise if it holds anything else."""
+    with contextlib.closing(read_only(path)) as database:
+        check_version(database, path)
+        (application,) = database.execute("PRAGMA application_id").fetchone()
+        (tables,) = database.execute("SELECT count(*) FROM sqlite_master").fetchone()
+        if tables and application != _APPLICATION_ID:
+            raise HomeError(f"{path} is not a p2pnode database: move it away, or use another home")
+        if path.stat().st_size <= _CHECKED_BYTES:
+            (found,) = database.execute("PRAGMA quick_check(1)").fetchone()
+            if found != "ok":
+                raise DamagedError(f"{path} is damaged ({found.splitlines()[-1]})")
+    return bool(tables)

@@ -17,7 +17,7 @@ from p2pnode_protocol.query import Report
 from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts, Rating
 from p2pnode_protocol.subjects import is_local_address
 
-from ..errors import HomeError
+from ..errors import DamagedError, HomeError
 from ..trust.credibility import Advice, Credibility, Outcomes
 from . import Held, InvitationRecord, PeerRecord, SyncState, schema
 
@@ -26,6 +26,7 @@ _RATING = "subject, score, time, value, topic, categories, aspects, measures, pr
 
 class SqliteStore:
     def __init__(self, path: Path) -> None:
+        self.is_damaged = False
         self._path = path
         with self._explaining():
             self._database = schema.connect(path)
@@ -53,10 +54,15 @@ class SqliteStore:
         except (sqlite3.Error, OSError) as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-                advice = "it is damaged; put a backup in its place, or move it away to start anew"
-            else:
-                advice = "nothing was changed; check the disk's free space and permissions"
-            raise HomeError(f"cannot use {self._path} ({error}): {advice}") from error
+                self.is_damaged = True
+                raise DamagedError(
+                    f"{self._path} is damaged ({error}), and is set aside when the node stops; "
+                    "then run `p2pnode restore FILE`, or start again with an empty history"
+                ) from error
+            raise HomeError(
+                f"cannot use {self._path} ({error}): nothing was changed; "
+                "check the disk's free space and permissions"
+            ) from error
 
     def meta(self, name: str) -> str | None:
         row = self._run("SELECT value FROM meta WHERE name = ?", (name,)).fetchone()

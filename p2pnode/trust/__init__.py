@@ -1,9 +1,10 @@
-"""Trust models: each turns the evidence about a subject into a judgement."""
+"""The models that weigh evidence by the paths that brought it. `p2pnode.models` has the rest."""
 
 from collections.abc import Callable, Iterable
 
 from p2pnode_protocol.errors import InputError, quote
 
+from ..models import model_names
 from . import guarded, ipbs
 from .credibility import Advice
 from .evidence import Branch, Evidence, Judgement
@@ -26,6 +27,6 @@ def advise(evidence: Evidence, branches: Iterable[Branch]) -> dict[str, Advice]:
 
 
 def check_model(value: object, what: str = "model") -> str:
-    if isinstance(value, str) and value in MODELS:
+    if isinstance(value, str) and (value in MODELS or value in model_names()):
         return value
-    raise InputError(f"bad {what} {quote(value)}: give one of {', '.join(MODELS)}")
+    raise InputError(f"bad {what} {quote(value)}: give one of {', '.join(model_names())}")

@@ -6,13 +6,17 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from p2pnode.files import Row
+from p2pnode.models import make_model
 from p2pnode.results import Verdict
+from p2pnode.trust import MODELS
 from p2pnode_protocol import limits
 from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import GOOD
 
 from .metrics import rank_quality
 from .testnet import VIRTUAL_START, Testnet, open_testnet
+
+_SYNC_HOPS = 2  # At three, each of thousands of nodes would hold most of the history.
 
 
 class Prediction(NamedTuple):
@@ -63,6 +67,7 @@ async def replay(
     """`rows` are in time order. Rows without a time follow each other at once."""
     outcomes: list[tuple[float, bool]] = []
     witnessed = incomplete = 0
+    syncs = hops > 0 and model not in MODELS and make_model(model).needs_graph
     start = VIRTUAL_START if rows[0].time is None else rows[0].time
     async with open_testnet(start_time=start, model=model, hops=hops) as net:
         links = _Links(net)
@@ -74,6 +79,8 @@ async def replay(
             await net.advance(max(time - net.now, 0.0))
             rater, subject = net[row.rater], net[row.subject].id
             try:
+                if syncs:
+                    await rater.sync(min(hops, _SYNC_HOPS))
                 answer = await rater.assess(subject, row.categories)
                 await rater.record(
                     subject,

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--model", help="The trust model.")
+@click.option("--model", help="The trust model.  [default: ipbs-guarded]")
 @click.option("--hops", type=int, default=3, show_default=True, help="How far questions travel.")
 @click.option("--limit", type=click.IntRange(1), metavar="N", help="Only the N earliest ratings.")
 @click.option(

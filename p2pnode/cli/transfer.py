@@ -1,0 +1,124 @@
+"""`import`, `export` and `sync`."""
+
+import contextlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from p2pnode_protocol.errors import InputError, quote
+from p2pnode_protocol.ratings import Rating
+
+from ..results import Status, Synced
+from .evidence import describe_gap
+from .file_options import rating_file_options
+from .output import counted, json_option, note, show
+from .session import PeerNames, open_session
+from .writing import csv_writer, output_file
+
+if TYPE_CHECKING:
+    from ..files import Row
+
+_NOBODY = "\0"  # The rater of a file that has no such column.
+
+
+@click.command("import")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--rater", help="Whose ratings to take, from a file that holds several people's.")
+@rating_file_options
+@json_option
+@click.pass_obj
+def import_history(
+    home: Path, file: Path, rater: str | None, read: Callable[..., "list[Row]"], as_json: bool
+) -> None:
+    """Add a FILE of ratings to this node's history: all or nothing, and none twice."""
+    rows = _rows_of_one_rater(read(file, default_rater=_NOBODY), rater, file)
+    ratings = [_fields(row, file) for row in rows]
+    with open_session(home) as session:
+        added = session.call(int, "import_ratings", ratings=ratings)
+    known = len(rows) - added
+    line = f"Imported {counted(added, 'rating')}; {known:,} were already in the history."
+    show(as_json, {"added": added, "known": known}, line)
+
+
+@click.command()
+@click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="[default: stdout]")
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["csv", "tsv", "jsonl"]),
+    help="[default: by FILE's extension, else csv]",
+)
+@click.option("--shared-only", is_flag=True, help="Leave out private ratings.")
+@json_option
+@click.pass_obj
+def export(
+    home: Path, out: Path | None, form: str | None, shared_only: bool, as_json: bool
+) -> None:
+    """Write this node's history as a rating file."""
+    from ..files.writer import json_line, table_rows
+
+    with open_session(home) as session:
+        node_id, history = session.call(Status, "status").id, session.call(list[Rating], "history")
+    ratings = [rating for rating in history if not (shared_only and rating.private)]
+    if as_json and out is None:
+        show(as_json, ratings)
+        return
+    form = form or (out.suffix[1:].lower() if out else "csv")
+    with output_file(out) if out else contextlib.nullcontext(sys.stdout) as file:
+        if form in ("jsonl", "ndjson", "json"):
+            file.writelines(f"{json_line(node_id, rating)}\n" for rating in ratings)
+        else:
+            write = csv_writer(file, "\t" if form == "tsv" else ",")
+            for row in table_rows(node_id, ratings):
+                write(row)
+    if out:
+        line = f"Exported {counted(len(ratings), 'rating')} to {out}."
+        show(as_json, {"exported": len(ratings)}, line)
+
+
+@click.command()
+@click.option("--hops", type=int, help="From how far away, 1 to 4.  [default: 2]")
+@click.option("--timeout", type=float, default=60.0, show_default=True, metavar="SECONDS")
+@json_option
+@click.pass_obj
+def sync(home: Path, hops: int | None, timeout: float, as_json: bool) -> None:
+    """Pull what has changed in the peers' evaluations, and in those that they have synced."""
+    with open_session(home, dials=True) as session:
+        names = PeerNames(session).names
+        synced = session.call(Synced, "sync", hops=hops, timeout=timeout)
+    line = f"Received {counted(synced.received, 'evaluation')}; {synced.changed:,} changed."
+    show(as_json, synced, line)
+    for gap in synced.gaps:
+        note(f"Incomplete: {describe_gap(gap, names)}.")
+
+
+def _rows_of_one_rater(rows: "list[Row]", rater: str | None, file: Path) -> "list[Row]":
+    from p2pnode_protocol.subjects import canonical_subject
+
+    raters = sorted({row.rater for row in rows})
+    if rater is not None:
+        wanted = canonical_subject(rater)
+        if wanted not in raters:
+            raise InputError(f"{file} has no ratings by {quote(rater)}: correct --rater")
+        return [row for row in rows if row.rater == wanted]
+    if len(raters) > 1:
+        raise InputError(
+            f"{file} holds ratings by {len(raters):,} raters, and a node signs only its own: "
+            f"say whose to take, like --rater {quote(raters[-1])}"
+        )
+    return rows
+
+
+def _fields(row: "Row", file: Path) -> dict[str, object]:
+    """Checked here as well as by the node, since only here is the line known."""
+    from p2pnode_protocol.rating_fields import check_rating
+
+    fields = {name: value for name, value in row._asdict().items() if name not in ("rater", "line")}
+    try:
+        check_rating(**fields | {"time": row.time or 0.0})
+    except InputError as error:
+        raise InputError(f"{file}, line {row.line}: {error}") from None
+    return fields

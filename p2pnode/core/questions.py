@@ -1,0 +1,42 @@
+"""A question, checked, with what the caller left open taken from the node's settings."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from p2pnode_protocol.errors import InputError
+
+from ..models import Model, make_model
+from ..settings import Settings, check_hops, check_timeout
+from ..trust import MODELS, check_model
+
+
+class Question(NamedTuple):
+    subject: str
+    categories: tuple[str, ...]
+    hops: int
+    model: str
+    timeout: float
+    scorer: Model | None  # The model itself, if it is one that scores plain ratings.
+    settles: bool = True  # Whether its advice is what the next dealing settles.
+
+
+def pose(
+    settings: Settings,
+    subject: str,
+    categories: tuple[str, ...] = (),
+    hops: int | None = None,
+    model: str | None = None,
+    timeout: float | None = None,
+    params: Mapping[str, object] | None = None,
+) -> Question:
+    name = settings.model if model is None else check_model(model)
+    if name in MODELS and params:
+        raise InputError(f"{name} takes no parameters on a node: its numbers are settings")
+    return Question(
+        subject,
+        categories,
+        settings.hops if hops is None else check_hops(hops),
+        name,
+        settings.timeout if timeout is None else check_timeout(timeout),
+        None if name in MODELS else make_model(name, params),
+    )
