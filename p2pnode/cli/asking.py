@@ -25,7 +25,9 @@ from .session import PeerNames, open_session
 )
 @json_option
 @click.pass_obj
-def ask(home: Path, /, subject: str, params: tuple[str, ...], as_json: bool, **question: object) -> None:
+def ask(
+    home: Path, /, subject: str, params: tuple[str, ...], as_json: bool, **question: object
+) -> None:
     """Ask the peers about SUBJECT: a node, an IP address, a torrent or any name."""
     question["params"] = parse_params(params)
     with open_session(home, dials=True) as session:

@@ -32,13 +32,18 @@ def says(name, ratings, credibility=NEW, similarity=1.0):
 
 
 def swarm(name, praises, seed, credibility=NEW, relayed=()):
-    """The strongest case that one neighbour can make, or a random one: identities, dates, values."""
+    """A case that one neighbour can make with any identities, dates and values."""
     random = Random(seed)
     witnesses = [Witness(w.id, (name, w.id), random.choice([1, 0.3]), w.ratings) for w in relayed]
     for number in range(random.choice([1, 2, 7, 64 - len(relayed)])):
         spread, size = random.choice([0, 25 * WEEK]), random.choice([1, 3, 64])
         ratings = [
-            Rating("x", float(praises), NOW - random.uniform(0, spread), random.choice([None, 1, 1e300]))
+            Rating(
+                "x",
+                float(praises),
+                NOW - random.uniform(0, spread),
+                random.choice([None, 1, 1e300]),
+            )
             for _ in range(size)
         ]
         relays = [f"relay{random.randrange(3)}.{hop}" for hop in range(random.randrange(3))]
@@ -67,7 +72,12 @@ def after(outcomes, truthful, credibility=NEW):
 def test_1_one_neighbour_cannot_outvote_three(data, truth, recent, prior, seed, relays):
     equal = NEW._replace(recent=recent)
     honest = [
-        says(name, rated(data.draw(GOOD if truth else BAD), age=data.draw(FRESH)), equal, data.draw(SHARES))
+        says(
+            name,
+            rated(data.draw(GOOD if truth else BAD), age=data.draw(FRESH)),
+            equal,
+            data.draw(SHARES),
+        )
         for name in "abc"
     ]
     relayed = [branch.witnesses[0] for branch in honest] if relays else []
@@ -154,7 +164,10 @@ def test_a_true_warning_earns_say_and_a_liar_can_earn_its_say_back():
 @given(SEEDS, PRIORS)
 def test_the_order_of_branches_does_not_matter(seed, prior):
     first = swarm("a", True, seed)
-    branches = [first, *(swarm(name, False, seed + 1, relayed=first.witnesses[:9]) for name in "bc")]
+    branches = [
+        first,
+        *(swarm(name, False, seed + 1, relayed=first.witnesses[:9]) for name in "bc"),
+    ]
     ahead, behind = judge(*branches, prior=prior), judge(*branches[::-1], prior=prior)
     assert (ahead[:3], set(ahead.witnesses)) == (behind[:3], set(behind.witnesses))
 

@@ -9,7 +9,17 @@ from p2pnode.trust import MODELS
 from p2pnode_protocol import limits
 from p2pnode_protocol.messages import Refusal, SyncPage, SyncRequest
 from p2pnode_testnet import open_testnet
-from tests.support import DAY, LOOPBACK, VECTORS, WEEK, credibility, dial, evaluation, heard, identity
+from tests.support import (
+    DAY,
+    LOOPBACK,
+    VECTORS,
+    WEEK,
+    credibility,
+    dial,
+    evaluation,
+    heard,
+    identity,
+)
 
 MALLORY = identity("mallory")
 
@@ -37,7 +47,10 @@ async def test_evaluations_travel_as_far_as_asked_and_only_changes_travel_again(
         await net.start("a")
         assert (await net["a"].sync()).received == 0
         await net["c"].retract("C")
-        assert [(await net[name].sync(hops)).received for name, hops in (("b", 3), ("a", 2))] == [1, 1]
+        assert [(await net[name].sync(hops)).received for name, hops in (("b", 3), ("a", 2))] == [
+            1,
+            1,
+        ]
         await net["a"].sync(hops=3)
         known = await held(net["a"])
         assert (known["C"], known["D"], known["s7"]) == ("unknown", "trust", "distrust")
@@ -134,14 +147,14 @@ async def test_forged_and_unusable_pages_store_nothing_and_an_endless_one_ends(t
         subjects = ("ip:garbage", "ip:192.168.0.1", " x", MALLORY.id, "fine")
         signed = [evaluation(MALLORY, subject, 0.0).signed for subject in subjects]
         reports = tuple((said, (), 1.0) for said in (*signed, signed[-1].replace(b"fine", b"fake")))
-        while request := await mallory.receive(SyncRequest):
+        for _ in range(2):
+            request = await mallory.receive(SyncRequest)
             await mallory.send(SyncPage(request.number, 5, True, reports))
 
     async with open_node(tmp_path, LOOPBACK) as node, dial(node, MALLORY) as mallory:
         nursery.start_soon(respond)
         assert (await node.sync()).gaps == (Gap(MALLORY.id, "refused"),)
         assert list(await held(node)) == ["fine"]
-        nursery.cancel_scope.cancel()
 
 
 async def test_after_sync_a_live_node_gives_what_the_file_gives(network):
@@ -152,7 +165,9 @@ async def test_after_sync_a_live_node_gives_what_the_file_gives(network):
             await net.link(names[place // 3], name)
         rows = [row._replace(rater=net[row.rater].id, subject=net[row.subject].id) for row in rows]
         for row in rows:
-            fields = {key: getattr(row, key) for key in ("time", "value", "topic", "aspects", "measures")}
+            fields = {
+                key: getattr(row, key) for key in ("time", "value", "topic", "aspects", "measures")
+            }
             await net[net.name_of(row.rater)].record(row.subject, row.score, **fields)
         for name in reversed(names):
             await net[name].sync(hops=4)
