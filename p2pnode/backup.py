@@ -14,6 +14,8 @@ from .errors import HomeError
 from .home import Home, sync_folder
 from .store import schema
 
+_USERS_FILES = ("config.toml", "allowlist")
+
 
 def write_backup(home: Home, target: Path) -> str:
     """Safe beside a running node: SQLite copies one committed state. Returns the node's id."""
@@ -26,7 +28,7 @@ def write_backup(home: Home, target: Path) -> str:
         with _draft(target.absolute().parent) as draft:
             with _copy(home.database_file, draft) as copy:
                 copy.execute("CREATE TABLE backup (name TEXT PRIMARY KEY, content BLOB NOT NULL)")
-                for file in (home.key_file, home.config_file):
+                for file in (home.key_file, *(home.path / name for name in _USERS_FILES)):
                     if file.exists():
                         copy.execute(
                             "INSERT INTO backup VALUES (?, ?)", (file.name, file.read_bytes())
@@ -50,10 +52,12 @@ def restore_backup(home: Home, source: Path) -> tuple[str, Path | None]:
                 copy.execute("DELETE FROM invitations")  # They may have been used since.
         except sqlite3.Error as error:
             raise HomeError(f"cannot restore {source} ({error}): the home is as it was") from error
-        replaced = home.set_aside("replaced", home.key_file, home.config_file)
+        replaced = home.set_aside(
+            "replaced", home.key_file, *(home.path / name for name in _USERS_FILES)
+        )
         home.write_key(seed)
-        if "config.toml" in files:
-            home.config_file.write_bytes(files["config.toml"])
+        for name in files.keys() & _USERS_FILES:
+            (home.path / name).write_bytes(files[name])
         draft.replace(home.database_file)
         sync_folder(home.path)
     return Identity(seed).id, replaced

@@ -130,7 +130,7 @@ class Node:
         names = [] if subject is None else [canonical_subject(subject)]
         return await self._in_batches(
             names or await self._read(lambda store: store.subjects(start)),
-            lambda core, name, reply: core.assessor.assess(
+            lambda core, name, reply: core.assess(
                 pose(core.settings, name, hops=0, model=model)._replace(settles=False), reply
             ),
         )

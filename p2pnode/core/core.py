@@ -90,8 +90,10 @@ class Core:
         self.syncer.lost(peer)
 
     def assess(self, question: Question, reply: Reply[Assessment]) -> None:
+        note = self.verdicts.note if question.settles else self.verdicts.note_recalled
+
         def assessed(answer: Assessment) -> None:
-            self.verdicts.note(question, answer)
+            note(question, answer)
             reply.succeed(answer)
 
         self.assessor.assess(question, Reply(assessed, reply.fail))

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict, deque
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from p2pnode_protocol import limits
 
@@ -12,12 +13,18 @@ from .context import Context, Reply
 from .questions import Question, pose
 
 
+class _Last(NamedTuple):
+    verdict: Verdict
+    question: Question
+    via: tuple[str, ...]  # The neighbours that brought its witnesses.
+
+
 class Verdicts:
     def __init__(self, io: Context, settings: Settings, assessor: Assessor) -> None:
         self._io = io
         self._settings = settings
         self._assessor = assessor
-        self._last: OrderedDict[str, tuple[Verdict, Question]] = OrderedDict()
+        self._last: OrderedDict[str, _Last] = OrderedDict()
         self._changes: deque[VerdictChange] = deque(maxlen=limits.VERDICT_CHANGES)
         # Numbers start from the clock, so that a cursor from before a restart shows as a gap.
         self._cursor = 0
@@ -28,12 +35,11 @@ class Verdicts:
     def note(self, question: Question, answer: Assessment) -> None:
         if not self._cursor or question.model != self._settings.model:
             return
-        if answer.verdict == "unknown" and not answer.complete:
+        last = self._last.get(answer.subject)
+        if last and answer.verdict == "unknown" and any(g.id in last.via for g in answer.gaps):
             return  # Not hearing from a witness is no change of mind.
-        previous = self._last.pop(answer.subject, ("unknown", question))[0]
-        self._last[answer.subject] = answer.verdict, question
-        if len(self._last) > limits.FOLLOWED_SUBJECTS:
-            self._last.popitem(last=False)
+        previous = last.verdict if last else "unknown"
+        self._keep(question, answer)
         if answer.verdict != previous:
             self._cursor += 1
             self._changes.append(
@@ -48,6 +54,12 @@ class Verdicts:
             )
             for wake in list(self._waiting):
                 wake()
+
+    def note_recalled(self, question: Question, answer: Assessment) -> None:
+        """A follower that has read this verdict must hear when it changes."""
+        is_followed = self._cursor and question.model == self._settings.model
+        if is_followed and answer.subject not in self._last and answer.subject not in self._due:
+            self._keep(question, answer)
 
     def recheck(self, subjects: Iterable[str]) -> None:
         """Ask each subject's last question again, since what the node holds on it has changed."""
@@ -71,6 +83,13 @@ class Verdicts:
         else:
             respond()
 
+    def _keep(self, question: Question, answer: Assessment) -> None:
+        via = tuple({witness.path[0] for witness in answer.witnesses})
+        self._last[answer.subject] = _Last(answer.verdict, question, via)
+        self._last.move_to_end(answer.subject)
+        if len(self._last) > limits.FOLLOWED_SUBJECTS:
+            self._last.popitem(last=False)
+
     def _check_some(self) -> None:
         ready = []
         for subject in self._due:
@@ -84,8 +103,8 @@ class Verdicts:
             self._check(subject)
 
     def _check(self, subject: str) -> None:
-        held = pose(self._settings, subject, hops=0)
-        question = self._last.get(subject, (None, held))[1]._replace(settles=False)
+        last = self._last.get(subject)
+        question = last.question if last else pose(self._settings, subject, hops=0)
 
         def finish(answer: object) -> None:
             self._checking.discard(subject)
@@ -94,4 +113,4 @@ class Verdicts:
             if self._due:
                 self._io.after(0, self._check_some)
 
-        self._assessor.assess(question, Reply(finish, finish))
+        self._assessor.assess(question._replace(settles=False), Reply(finish, finish))

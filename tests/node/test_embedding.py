@@ -66,3 +66,19 @@ async def test_a_follower_learns_when_it_has_missed_changes(monkeypatch):
         await net.stop("a")
         await net.start("a")
         assert (await net["a"].next_changes(found.cursor)).missed
+
+
+async def test_a_recalled_verdict_is_followed_and_silence_changes_no_mind():
+    async with open_testnet(list("ab")) as net:
+        await net.link("a", "b")
+        await net["a"].record("x", 0.0)
+        await net["b"].record("y", 0.0)
+        start = (await net["a"].next_changes()).cursor
+        await net["a"].recall()
+        await net["a"].assess("y")
+        await net.stop("b")
+        await net["a"].assess("y")
+        await net["a"].retract("x")
+        await net.advance(5)
+        changes = (await net["a"].next_changes(start)).changes
+        assert [(c.subject, c.verdict) for c in changes] == [("y", "distrust"), ("x", "unknown")]
