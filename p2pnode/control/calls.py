@@ -3,8 +3,8 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Mapping
-from typing import Any, get_args, get_type_hints
+from collections.abc import AsyncIterator, Mapping
+from typing import Any, get_args, get_origin, get_type_hints
 
 from p2pnode_protocol.errors import InputError, quote
 
@@ -14,7 +14,9 @@ from ..node import Node
 CALLS = {
     name: method
     for name, method in inspect.getmembers(Node, inspect.iscoroutinefunction)
+    # A stream has no JSON form. It is built on other calls, on the caller's side.
     if not name.startswith("_")
+    and get_origin(get_type_hints(method)["return"]) is not AsyncIterator
 }
 
 

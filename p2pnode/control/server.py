@@ -23,6 +23,7 @@ from .calls import call_by_name, read_arguments
 from .lines import Lines
 
 _BULK_ITEMS = 1000  # A longer result is encoded in a thread.
+_BULK_BYTES = 100_000  # A longer request is parsed in one.
 
 
 @contextlib.asynccontextmanager
@@ -60,7 +61,9 @@ async def _serve(node: Node, stream: SocketStream) -> None:
     async with background_tasks() as tasks:
         tasks.start_soon(lines.keep_sending)
         async for line in lines:
-            match request := _parse(line):
+            is_bulky = len(line) > _BULK_BYTES
+            request = await anyio.to_thread.run_sync(_parse, line) if is_bulky else _parse(line)
+            match request:
                 case {"cancel": int(number)}:
                     if number in running:
                         running[number].cancel()

@@ -19,9 +19,12 @@ from .networks import Network
 from .networks.process import ProcessHost
 from .networks.real import open_real_network
 from .networks.tcp import TcpHost
+from .networks.traced import open_traced_network
 from .networks.virtual import VirtualNetwork
 
 VIRTUAL_START = 1_767_225_600.0  # 1 January 2026.
+
+_Path = str | os.PathLike[str]
 
 
 class UnknownNodeError(InputError, KeyError):
@@ -40,6 +43,7 @@ class Testnet:
         self._nodes: dict[str, Node] = {}
         self._names: dict[str, str] = {}
         self._consults: set[tuple[str, str]] = set()
+        self._watchers: list[list[Traffic]] = []
 
     def __getitem__(self, name: Hashable) -> Node:
         try:
@@ -139,14 +143,22 @@ class Testnet:
     def watch(self) -> Iterator[list[Traffic]]:
         """Collect every query and answer that is sent during the block. Read it afterwards."""
         traffic: list[Traffic] = []
-        self._network.watch(traffic.append)
+        self._set_watchers([*self._watchers, traffic])
         try:
             yield traffic
         finally:
-            self._network.watch(None)
+            self._set_watchers([other for other in self._watchers if other is not traffic])
+
+    def _set_watchers(self, watchers: list[list[Traffic]]) -> None:
+        def tell_all(traffic: Traffic) -> None:
+            for watcher in watchers:
+                watcher.append(traffic)
+
+        self._watchers = watchers
+        self._network.watch(tell_all if watchers else None)
 
     async def _add(self, names: Iterable[Hashable], own_settings: dict[str, Any]) -> None:
-        settings = Settings(**self._settings | _check_own(own_settings))
+        settings = Settings(**self._settings | check_shared_settings(own_settings))
         keys: dict[str, bytes] = {}
         for name in map(str, names):
             if name in self._nodes or name in keys:
@@ -183,37 +195,43 @@ async def open_testnet(
     seed: int = 0,
     *,
     start_time: float | None = None,
-    folder: str | os.PathLike[str] | None = None,
+    folder: _Path | None = None,
+    trace: _Path | None = None,
     **settings: Any,
 ) -> AsyncIterator[Testnet]:
     """Run nodes for the length of an `async with` block.
 
     `nodes` is a list of names, a count (named "0", "1", ...) or a networkx graph, whose edges
     become links: one-way if it is directed. `settings` apply to every node. Real nodes keep their
-    homes in `folder`, or else in a temporary one.
+    homes in `folder`, or else in a temporary one. A virtual network writes its events to `trace`.
     """
-    names, shared = _names(nodes), _check_own(settings)
-    check_integer(seed, "seed", -(2**63), 2**64)
+    names, shared = _names(nodes), check_shared_settings(settings)
+    check_seed(seed)
     if start_time is not None:
         start_time = check_number(start_time, "start_time", 0.0, limits.LAST_TIME)
-    async with _open_network(network, seed, start_time, folder) as opened:
+    async with _open_network(network, seed, start_time, folder, trace) as opened:
         net = Testnet(opened, seed, shared)
-        await net._add(names, {})
-        if hasattr(nodes, "edges") and hasattr(nodes, "is_directed"):
-            for a, b in nodes.edges():
-                if a != b:
-                    await net._introduce(a, b, mutual=not nodes.is_directed())
-            await net.settle()
+        with opened.building() if isinstance(opened, VirtualNetwork) else contextlib.nullcontext():
+            await net._add(names, {})
+            if hasattr(nodes, "edges") and hasattr(nodes, "is_directed"):
+                for a, b in nodes.edges():
+                    if a != b:
+                        await net._introduce(a, b, mutual=not nodes.is_directed())
+                await net.settle()
         yield net
 
 
 def _open_network(
-    kind: str, seed: int, start_time: float | None, folder: str | os.PathLike[str] | None
+    kind: str, seed: int, start_time: float | None, folder: _Path | None, trace: _Path | None
 ) -> contextlib.AbstractAsyncContextManager[Network]:
     if kind == "virtual":
         start = VIRTUAL_START if start_time is None else start_time
+        if trace is not None:
+            return open_traced_network(seed, start, trace)
         return contextlib.nullcontext(VirtualNetwork(seed, start))
     if kind in ("tcp", "process"):
+        if trace is not None:
+            raise InputError(f"the {kind} network does not repeat, so has no trace: use 'virtual'")
         host = TcpHost if kind == "tcp" else ProcessHost
         return open_real_network(host, seed, start_time, folder)
     raise InputError(f"bad network {quote(kind)}: give 'virtual', 'tcp' or 'process'")
@@ -227,7 +245,11 @@ def _names(nodes: Iterable[Hashable] | int) -> list[Hashable]:
     return list(nodes)
 
 
-def _check_own(settings: dict[str, Any]) -> dict[str, Any]:
+def check_seed(seed: object) -> int:
+    return check_integer(seed, "seed", -(2**63), 2**64)
+
+
+def check_shared_settings(settings: dict[str, Any]) -> dict[str, Any]:
     if taken := {"listen", "advertise"}.intersection(settings):
         raise InputError(f"a testnet chooses its nodes' addresses: leave out {min(taken)}")
     return check_settings(settings)

@@ -15,6 +15,7 @@ from p2pnode.core.connection import Connection
 from p2pnode.sockets.driver import BROKEN_STREAM, SocketDriver, Surroundings
 
 from .conditions import Conditions
+from .forgery import ForgingChannel
 
 _POLL_SECONDS = 0.02
 
@@ -42,6 +43,8 @@ class FaultySurroundings(Surroundings):
 
     @contextlib.asynccontextmanager
     async def wire(self, connection: Connection, stream: ByteStream) -> AsyncIterator[ByteStream]:
+        if self._id in self.conditions.forgers:
+            connection.link._channel = ForgingChannel(connection.link._channel)
         wire = _FaultyStream(self, connection, stream)
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(wire.send_delayed)

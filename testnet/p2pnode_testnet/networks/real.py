@@ -24,10 +24,13 @@ from p2pnode.tasks import background_tasks, gather
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.identity import Identity
+from p2pnode_protocol.limits import DAY
 
 from .conditions import Conditions
 
-_ROUND_SECONDS = 10.0  # Of settling. Only a link that loses everything takes this long.
+_ROUND_SECONDS = 30.0  # The longest that a round of settling waits for a peer.
+_SILENCE_SECONDS = 1.0  # The same, for a node with a link that loses everything.
+_HANDSHAKE_TRIPS = 8
 
 
 class RealHost(ABC):
@@ -152,9 +155,9 @@ class RealNetwork:
     async def settle(self, node_id: str | None = None) -> None:
         """A round that changes no link has also flushed every link, both ways."""
         hosts = [self.hosts[node_id]] if node_id else list(self.hosts.values())
-        before, links = None, await gather([_reach_peers(host.node) for host in hosts])
+        before, links = None, await gather([self._reach_peers(host) for host in hosts])
         while links != before:
-            before, links = links, await gather([_reach_peers(host.node) for host in hosts])
+            before, links = links, await gather([self._reach_peers(host) for host in hosts])
 
     async def apply_conditions(self) -> None:
         self._update()
@@ -177,12 +180,15 @@ class RealNetwork:
             if host.is_running:
                 host.update()
 
-
-async def _reach_peers(node: Node) -> list[bool]:
-    try:
-        return [peer.connected for peer in await node.reach_peers(_ROUND_SECONDS)]
-    except ClosedError:
-        return []
+    async def _reach_peers(self, host: RealHost) -> list[bool]:
+        shapes = [shape for pair, shape in self.conditions.shapes.items() if host.id in pair]
+        is_silenced = any(loss == 1 for _, loss in shapes)
+        handshake = _HANDSHAKE_TRIPS * max((delay for delay, _ in shapes), default=0.0)
+        seconds = min((_SILENCE_SECONDS if is_silenced else _ROUND_SECONDS) + handshake, DAY)
+        try:
+            return [peer.connected for peer in await host.node.reach_peers(seconds)]
+        except ClosedError:
+            return []
 
 
 @contextlib.asynccontextmanager

@@ -1,7 +1,9 @@
 """The virtual network: connections between virtual hosts, as events on a seeded queue."""
 
+import contextlib
+import gc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from random import Random
 
@@ -15,11 +17,10 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.evaluations import VerifiedEvaluations
-from p2pnode_protocol.identity import Identity
 
 from .conditions import Conditions
 from .events import EventQueue
-from .virtual_host import VirtualHost
+from .virtual_host import VirtualHost, VirtualIdentity
 
 _LATENCY_SECONDS = (0.0005, 0.002)  # One way, drawn for each connection.
 
@@ -46,11 +47,13 @@ class VirtualNetwork:
         self.verified = VerifiedEvaluations(64 * limits.MIB)
         self.watcher: Callable[[Traffic], None] | None = None
         self.hosts: dict[str, VirtualHost] = {}
+        self.is_building = False
         self._listening: dict[Endpoint | None, VirtualHost] = {}
         self._in_flight = 0
         self._queries_of_stopped = 0
         self._failed_dials: set[tuple[str, Endpoint | None]] = set()
         self._parked: list[End] = []
+        self._lingering: list[End] = []  # Closed, while a lossy link keeps that from the other end.
         self._disturbed: dict[VirtualHost, None] = {}  # Lost a connection since the last settle.
 
     @property
@@ -64,7 +67,7 @@ class VirtualNetwork:
 
     async def add(self, key: bytes, settings: Settings, name: str) -> Node:
         endpoint = Endpoint(f"node{len(self.hosts)}.invalid", 1)
-        host = VirtualHost(self, Identity(key), settings, endpoint)
+        host = VirtualHost(self, VirtualIdentity(key), settings, endpoint)
         self.hosts[host.id] = self._listening[endpoint] = host
         host.start()
         return Node(host)
@@ -75,7 +78,22 @@ class VirtualNetwork:
     def home(self, node_id: str) -> Path:
         raise InputError("a virtual node has no home: use the network 'tcp' or 'process'")
 
+    @contextlib.contextmanager
+    def building(self) -> Iterator[None]:
+        """Before anybody else has the network: no task needs a turn, and nothing is garbage."""
+        self.is_building, was_collecting = True, gc.isenabled()
+        gc.disable()
+        try:
+            yield
+        finally:
+            self.is_building = False
+            if was_collecting:
+                gc.enable()
+
     async def stop(self, node_id: str) -> None:
+        self.halt(node_id)
+
+    def halt(self, node_id: str) -> None:
         host = self.hosts[node_id]
         if host.core:
             self._queries_of_stopped += host.core.io.counters["queries.sent"]
@@ -109,11 +127,15 @@ class VirtualNetwork:
     async def apply_conditions(self) -> None:
         for host in self.hosts.values():
             host.epoch = self.events.start_time + self.conditions.skews.get(host.id, 0.0)
-            for end in list(host.ends.values()):
-                if end.other and self.conditions.is_cut(host.id, end.other.host.id):
-                    self._reset(end)
-                elif end.other:
-                    self._release(end)
+        lingering, self._lingering = self._lingering, []
+        for end in [
+            *lingering,
+            *(end for host in self.hosts.values() for end in host.ends.values()),
+        ]:
+            if end.other and self.conditions.is_cut(end.host.id, end.other.host.id):
+                self._reset(end)
+            elif end.other:
+                self._release(end)
         self._unpark()
 
     def watch(self, watcher: Callable[[Traffic], None] | None) -> None:
@@ -148,6 +170,8 @@ class VirtualNetwork:
             self._failed_dials.discard((host.id, endpoint))
             end.other = End(target, target.enter().switchboard.accept())
             end.other.other = end
+            # As the skipped Noise handshake would, or two crossing dials both get abandoned.
+            end.connection.responded = True
             end.latency = end.other.latency = self.random.uniform(*_LATENCY_SECONDS)
             target.leave()
             self._release(end)
@@ -171,6 +195,8 @@ class VirtualNetwork:
             delay += self.conditions.draw_delay(end.host.id, other.host.id, self.random)
         if other is None or end.held or delay == math.inf:
             end.held.append(data)
+            if other and data is None:
+                self._lingering.append(end)
             return
         arrival = self.events.clock + delay
         if arrival > other.arrival:  # A stream keeps its order, whatever the delays.

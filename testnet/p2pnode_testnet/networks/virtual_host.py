@@ -18,7 +18,9 @@ from p2pnode.store.memory import MemoryStore
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.channel import Channel
 from p2pnode_protocol.errors import Error, InputError
-from p2pnode_protocol.identity import Identity
+from p2pnode_protocol.identity import Identity, Purpose
+
+from .forgery import ForgingChannel
 
 if TYPE_CHECKING:
     from .virtual import End, VirtualNetwork
@@ -38,6 +40,21 @@ class PlainChannel:
 
 
 _PLAIN = PlainChannel()
+
+
+class VirtualIdentity(Identity):
+    """Every plain channel has the same binding, so a node signs each of its two proofs once."""
+
+    def __init__(self, seed: bytes) -> None:
+        super().__init__(seed)
+        self._proofs: dict[tuple[Purpose, bytes], bytes] = {}
+
+    def sign(self, purpose: Purpose, body: bytes) -> bytes:
+        if body != PlainChannel.binding:
+            return super().sign(purpose, body)
+        if (purpose, body) not in self._proofs:
+            self._proofs[purpose, body] = super().sign(purpose, body)
+        return self._proofs[purpose, body]
 
 
 class VirtualHost:
@@ -63,9 +80,9 @@ class VirtualHost:
         io.watch = network.watcher
         snapshot = Snapshot.load(self._store, self._settings, self.epoch + self._events.clock)
         self.core = Core(
-            io, self._identity, self._settings, snapshot, lambda *_: self.channel, network.verified
+            io, self._identity, self._settings, snapshot, self._make_channel, network.verified
         )
-        self.enter().switchboard.start_dialling()
+        self.enter().start()
         self.leave()
 
     async def call(self, command: Command[T]) -> T:
@@ -74,8 +91,9 @@ class VirtualHost:
         core = self.enter()
         command(core, Reply(outcome.append, outcome.append))
         self.leave()
-        # Other tasks start their calls here, and so overlap with this one in virtual time.
-        await anyio.lowlevel.cancel_shielded_checkpoint()
+        if not self._network.is_building:
+            # Other tasks start their calls here, and so overlap with this one in virtual time.
+            await anyio.lowlevel.cancel_shielded_checkpoint()
         if self.core is core:
             self._events.run_until(outcome.__len__)
         if not outcome:
@@ -118,6 +136,10 @@ class VirtualHost:
         if deadline < self._alarm:
             self._alarm = max(deadline, io.clock)
             self._events.at(self._alarm, self._wake, self._alarm)
+
+    def _make_channel(self, *_: object) -> Channel:
+        is_forger = self.id in self._network.conditions.forgers
+        return ForgingChannel(self.channel) if is_forger else self.channel
 
     def _wake(self, alarm: float) -> None:
         if alarm == self._alarm:
