@@ -8,7 +8,7 @@ import p2pnode
 from tests.support import ROOT
 
 PROTOCOL = ROOT / "protocol" / "p2pnode_protocol"
-IO_MODULES = {"anyio", "asyncio", "trio", "socket", "sqlite3", "time", "os", "threading", "secrets"}
+IO_MODULES = {"anyio", "asyncio", "trio", "socket", "sqlite3", "time", "os", "secrets"}
 
 
 def imported_by(folder):

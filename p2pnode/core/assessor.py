@@ -1,10 +1,9 @@
 """The asker's side: from a question, through the evidence that returns, to an assessment."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from p2pnode_protocol import limits
-from p2pnode_protocol.digest import fingerprint
-from p2pnode_protocol.query import choose_targets
 from p2pnode_protocol.ratings import Rating
 
 from ..models import Model, Score
@@ -17,6 +16,7 @@ from .graph import Graph
 from .ledger import Dossier, Ledger
 from .publisher import Publisher
 from .questions import Question
+from .repeats import Repeat, inputs_of
 from .roster import Roster
 from .searches import Search, Searches
 from .weighing import Testimony
@@ -44,22 +44,27 @@ class Assessor:
         self.graph = Graph(io, node_id)
 
     def assess(self, question: Question, reply: Reply[Assessment]) -> None:
-        subject, ranked = question.subject, self._roster.ranked()
+        subject = question.subject
 
         def gathered(search: Search) -> None:
-            self._ledger.open(
-                subject,
-                Reply(lambda dossier: self._weigh(question, search, dossier, reply), reply.fail),
-            )
+            if dossier := self._ledger.at_hand(subject):
+                self._weigh(question, search, reply, dossier)
+            else:
+                weigh = partial(self._weigh, question, search, reply)
+                self._ledger.load(subject, Reply(weigh, reply.fail))
 
-        targets = choose_targets(ranked, subject, fingerprint(subject), question.hops, None)
+        targets = self._roster.targets(subject, question.hops)
         search = Search(subject, question.categories, targets, (self._id,), gathered)
         self._searches.start(search, question.timeout)
 
     def _weigh(
-        self, question: Question, search: Search, dossier: Dossier, reply: Reply[Assessment]
+        self, question: Question, search: Search, reply: Reply[Assessment], dossier: Dossier
     ) -> None:
-        now = self._io.time
+        now, prior = self._io.time, self._ledger.outcomes.prior
+        inputs = inputs_of(question, search, self._publisher.interests, prior)
+        if dossier.repeat and (answer := dossier.repeat.answer(inputs, now, self._decay)):
+            reply.succeed(answer)
+            return
         testimony = Testimony(search, dossier, now)
         branches = fresh = testimony.fresh_branches(self._publisher.interests)
         if dossier.synced:
@@ -67,16 +72,16 @@ class Assessor:
             wanted, hops = (silent, question.hops) if question.hops else (None, limits.HOPS)
             branches = fresh + testimony.held_branches(self._roster.peers, wanted, hops)
         own = () if question.subject == self._id else testimony.timely(self._id, dossier.own)
-        evidence = Evidence(now, self._decay, own, branches, self._ledger.outcomes.prior)
+        evidence = Evidence(now, self._decay, own, branches, prior)
         advice = advise(evidence, fresh) if question.settles else None
 
         def conclude(judgement: Judgement) -> None:
             answer = self._describe(question, search, testimony, evidence, judgement)
+            if advice is not None:
+                dossier.repeat = None if inputs is None else Repeat(inputs, answer)
             if advice is not None and (testimony.news or advice != dossier.advice):
-                subject = question.subject
-                self._ledger.remember(
-                    subject, testimony.news, advice, lambda: reply.succeed(answer)
-                )
+                done = partial(reply.succeed, answer)
+                self._ledger.remember(question.subject, dossier, testimony.news, advice, done)
             else:
                 reply.succeed(answer)
 

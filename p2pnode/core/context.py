@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 Timer = list[Any]  # Its time, a tie-breaker and its action: a list, so that it can be cancelled.
+_SPARE_TIMERS = 256
 
 
 class Reply(NamedTuple, Generic[T]):
@@ -93,6 +94,7 @@ class Context:
         self.compute: Callable[[Callable[[], Any], Reply[Any]], object] = _compute_at_once
         self._timers: list[Timer] = []
         self._timers_made = 0
+        self._timers_limit = _SPARE_TIMERS
         self._requests_made = 0
 
     def next_number(self) -> int:
@@ -108,6 +110,10 @@ class Context:
     def after(self, seconds: float, action: Callable[[], None]) -> Timer:
         self._timers_made += 1
         timer = [self.clock + seconds, self._timers_made, action]
+        if len(self._timers) > self._timers_limit:  # Cancelled ones would stay until they were due.
+            self._timers = [live for live in self._timers if live[2]]
+            heapq.heapify(self._timers)
+            self._timers_limit = 2 * len(self._timers) + _SPARE_TIMERS
         heapq.heappush(self._timers, timer)
         return timer
 

@@ -115,7 +115,9 @@ class Core:
                     self._on_opening(connection, message)
                 if connection.closed:
                     return
-                if connection.unsent > limits.QUEUED_BYTES:
+                if connection.unsent > limits.STRANGER_BYTES and (
+                    connection.unsent > limits.QUEUED_BYTES or not (peer and peer.record)
+                ):
                     raise ProtocolError("not-reading")
         except ProtocolError as error:
             self.io.counters[f"closed.{error.reason}"] += 1
@@ -172,6 +174,7 @@ class Core:
             self.searches.on_answer(peer, message)
         elif type(message) is messages.DigestPage and connection.subscribed:
             peer.digest.receive(message)
+            self.roster.digest_changed()
             if peer.digest.too_large:
                 self.io.counters["dropped.digest-too-large"] += 1
         elif type(message) is messages.Interests and connection.subscribed:
@@ -184,7 +187,7 @@ class Core:
         elif type(message) is messages.SyncPage:
             self.syncer.on_page(peer, message)
         elif type(message) is messages.Subscribe:
-            self.publisher.subscribe(connection)
+            self.publisher.subscribe(connection, with_digest=peer.record is not None)
         elif type(message) is messages.Ping:
             connection.send(messages.Pong(message.number))
         elif type(message) is messages.Pong:

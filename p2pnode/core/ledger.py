@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from p2pnode_protocol import limits
+from p2pnode_protocol.cache import Cache
 from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.ratings import Rating
@@ -12,9 +13,9 @@ from p2pnode_protocol.ratings import Rating
 from ..store import Held, PeerRecord, Store
 from ..trust.credibility import Advice, Outcomes
 from . import dealings, mirror
-from .cache import SubjectCache
 from .context import Context, Reply
 from .publisher import Publisher
+from .repeats import Repeat
 from .roster import Roster
 
 log = logging.getLogger("p2pnode")
@@ -23,11 +24,17 @@ _PRUNE_BYTES = limits.SEEN_BYTES // 16  # Stored between prunings: how far a lim
 _ROW_BYTES = 4 * limits.KIB  # What a write counts as at least, so that advice adds up too.
 
 
-class Dossier(NamedTuple):
+@dataclass(slots=True)
+class Dossier:
     own: tuple[Rating, ...]
     seen: dict[str, Evaluation]  # The newest from each author.
     synced: list[Held]
     advice: Mapping[str, Advice]
+    repeat: Repeat | None = None  # The last assessment that was made of it.
+
+    def size(self) -> int:
+        evaluations = (*self.seen.values(), *(held.report.evaluation for held in self.synced))
+        return limits.RATING_BYTES * len(self.own) + sum([len(e.signed) for e in evaluations])
 
 
 class Ledger:
@@ -42,34 +49,36 @@ class Ledger:
         self._window = window
         self._roster = roster
         self._publisher = publisher
-        self._dossiers: SubjectCache[Dossier] = SubjectCache()
+        self._dossiers: Cache[str, Dossier] = Cache(limits.CACHED_BYTES)
+        self.at_hand = self._dossiers.get
+        self._saving: dict[str, Dossier] = {}
         self._pruned = 0.0
         self._bytes_since_pruning = 0
 
-    def open(self, subject: str, reply: Reply[Dossier]) -> None:
-        def load(store: Store) -> Dossier:
+    def load(self, subject: str, reply: Reply[Dossier]) -> None:
+        def read(store: Store) -> Dossier:
             seen = {evaluation.author: evaluation for evaluation in store.seen(subject)}
             own = tuple(store.ratings(subject))
             return Dossier(own, seen, store.synced(subject), store.advice(subject))
 
         def loaded(dossier: Dossier) -> None:
-            self._dossiers.keep(subject, dossier)
+            self._dossiers.put(subject, dossier, dossier.size())
             reply.succeed(dossier)
 
-        if subject in self._dossiers:
-            reply.succeed(self._dossiers.use(subject))
-        else:
-            self._io.store(load, loaded, reply.fail)
+        self._io.store(read, loaded, reply.fail)
 
     def remember(
         self,
         subject: str,
+        dossier: Dossier,
         news: list[Evaluation],
         advice: Mapping[str, Advice],
         then: Callable[[], None],
     ) -> None:
         """Store what an assessment brought. If that fails, the assessment still stands."""
-        now = self._io.time
+        now, is_cached = self._io.time, self.at_hand(subject) is dossier
+        seen = dossier.seen | {said.author: said for said in news}
+        updated = Dossier(dossier.own, seen, dossier.synced, advice, dossier.repeat)
 
         def save(store: Store) -> None:
             if news:
@@ -77,12 +86,18 @@ class Ledger:
             store.put_advice(subject, advice, now)
 
         def saved(error: Error | None) -> None:
-            self._dossiers.pop(subject, None)
+            # It is still what the store holds only if nothing else has touched the subject.
+            is_alone = self._saving.pop(subject, None) is updated and not self.at_hand(subject)
+            self._dossiers.drop(subject)
             if error:
                 self._report(error)
+            elif is_alone and len(seen) <= limits.SEEN_PER_SUBJECT:
+                self._dossiers.put(subject, updated, updated.size())
             then()
 
-        self._dossiers.pop(subject, None)
+        self._forget(subject)
+        if is_cached:
+            self._saving[subject] = updated
         self._io.store(save, saved, saved)
         self._bytes_since_pruning += _ROW_BYTES + sum(len(said.signed) for said in news)
         self.tidy()
@@ -101,7 +116,7 @@ class Ledger:
 
         def pruned(stale: list[PeerRecord]) -> None:
             self._roster.update(stale)
-            self._dossiers.clear()
+            self._forget(None)
             if stale:
                 self.invalidate(None)
 
@@ -110,9 +125,9 @@ class Ledger:
     def invalidate(self, subjects: Sequence[str] | None) -> None:
         """Own or synced evidence on these subjects has changed; with None, on any."""
         if subjects is None:
-            self._dossiers.clear()
+            self._forget(None)
         for subject in subjects or ():
-            self._dossiers.pop(subject, None)
+            self._forget(subject)
         if subjects is None or subjects:
             self.on_change(subjects or ())
 
@@ -129,8 +144,16 @@ class Ledger:
             reply.succeed(change.ratings)
 
         if subject:
-            self._dossiers.pop(subject, None)
+            self._forget(subject)
         self._io.store(work, changed, reply.fail)
+
+    def _forget(self, subject: str | None) -> None:
+        if subject is None:
+            self._dossiers.clear()
+            self._saving.clear()
+        else:
+            self._dossiers.drop(subject)
+            self._saving.pop(subject, None)
 
     def _report(self, error: Error) -> None:
         self._io.counters["storage-errors"] += 1

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from p2pnode_protocol import limits
+from p2pnode_protocol.cache import Cache
 from p2pnode_protocol.digest import Digest, digest_page, fingerprint
 from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
@@ -12,7 +13,6 @@ from p2pnode_protocol.messages import Interests, Message, encode_frame
 from p2pnode_protocol.subjects import is_local_address
 
 from ..settings import Settings
-from .cache import SubjectCache
 from .connection import Connection
 from .context import Context
 
@@ -29,8 +29,9 @@ class Publisher:
         self._io = io
         self._identity = identity
         self._shares_local = settings.share_local_addresses
-        self._evaluations: SubjectCache[Evaluation | None] = SubjectCache()
-        self._subscribers: dict[Connection, None] = {}
+        self._evaluations: Cache[str, Evaluation] = Cache(limits.CACHED_BYTES)
+        self.at_hand = self._evaluations.get
+        self._subscribers: dict[Connection, bool] = {}  # Whether each gets the digest too.
         self.digest = digest
         self.set_interests(interests)
 
@@ -40,17 +41,18 @@ class Publisher:
         self._interests_message = Interests(signed)
         self._broadcast(self._interests_message)
 
-    def subscribe(self, connection: Connection) -> None:
+    def subscribe(self, connection: Connection, with_digest: bool) -> None:
         if connection not in self._subscribers:
-            self._subscribers = {c: None for c in (*self._subscribers, connection) if not c.closed}
+            self._subscribers = {c: wants for c, wants in self._subscribers.items() if not c.closed}
+            self._subscribers[connection] = with_digest
             connection.send(self._interests_message)
-            for page in self.digest.pages():
+            for page in self.digest.pages() if with_digest else ():
                 connection.send(page)
 
     def publish(self, evaluations: Iterable[Evaluation]) -> None:
         marks = []
         for evaluation in filter(self._may_share, evaluations):
-            self._evaluations.keep(evaluation.subject, evaluation)
+            self._evaluations.put(evaluation.subject, evaluation, len(evaluation.signed))
             if (mark := fingerprint(evaluation.subject)) not in self.digest:
                 marks.append(mark)
         for start in range(0, len(marks), limits.DIGEST_PAGE):
@@ -62,19 +64,19 @@ class Publisher:
         self, subject: str, then: Callable[[Evaluation | None], None], fail: Callable[[Error], None]
     ) -> None:
         def loaded(stored: Evaluation | None) -> None:
-            evaluation = stored if stored and self._may_share(stored) else None
-            self._evaluations.keep(subject, evaluation)
-            then(evaluation)
+            if stored and self._may_share(stored):
+                self._evaluations.put(subject, stored, len(stored.signed))
+                then(stored)
+            else:
+                then(None)
 
-        if subject in self._evaluations:
-            then(self._evaluations.use(subject))
-        else:
-            self._io.store(lambda store: store.evaluation(subject), loaded, fail)
+        self._io.store(lambda store: store.evaluation(subject), loaded, fail)
 
     def _may_share(self, evaluation: Evaluation) -> bool:
         return self._shares_local or not is_local_address(evaluation.subject)
 
     def _broadcast(self, message: Message) -> None:
         frame = encode_frame(message)
-        for connection in self._subscribers:
-            connection.send_frame(frame)
+        for connection, with_digest in self._subscribers.items():
+            if with_digest or isinstance(message, Interests):
+                connection.send_frame(frame)

@@ -10,7 +10,6 @@ from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.messages import Answer, Query, Refusal
 from p2pnode_protocol.query import (
     Report,
-    choose_targets,
     is_spent,
     is_witness,
     merge_branches,
@@ -56,19 +55,19 @@ class Responder:
             self._refuse(connection, query, "in-flight")
         elif query.subject == self._id:
             self._answer(connection, query, (), True)
-        elif (mark := fingerprint(query.subject)) not in self._publisher.digest:
-            self._respond(connection, asker, query, mark, None, 0.0)
+        elif own := self._publisher.at_hand(query.subject):
+            self._respond(connection, asker, query, own, 0.0)
+        elif fingerprint(query.subject) in self._publisher.digest:
+            self._look_up(connection, asker, query)
         else:
-            self._look_up(connection, asker, query, mark)
+            self._respond(connection, asker, query, None, 0.0)
 
-    def _look_up(self, connection: Connection, asker: Neighbour, query: Query, mark: int) -> None:
+    def _look_up(self, connection: Connection, asker: Neighbour, query: Query) -> None:
         allowance, arrived = asker.allowance, self._io.clock
 
         def found(own: Evaluation | None) -> None:
             allowance.in_flight -= 1
-            if own and is_spent(own, self._io.time, self._window):
-                own = None
-            self._respond(connection, asker, query, mark, own, self._io.clock - arrived)
+            self._respond(connection, asker, query, own, self._io.clock - arrived)
 
         def failed(error: Error) -> None:
             allowance.in_flight -= 1
@@ -83,14 +82,15 @@ class Responder:
         connection: Connection,
         asker: Neighbour,
         query: Query,
-        mark: int,
         own: Evaluation | None,
         seconds_spent: float,
     ) -> None:
+        if own and not own.ratings and is_spent(own, self._io.time, self._window):
+            own = None
         if not query.hops or (own and is_witness(own, self._io.time, self._window)):
             self._answer(connection, query, [Report(own, (), 1.0)] if own else (), True)
             return
-        targets = choose_targets(self._roster.ranked(), query.subject, mark, query.hops, asker.id)
+        targets = self._roster.targets(query.subject, query.hops, asker.id)
         allowance, work = asker.allowance, len(targets)
         if allowance.forwarded + work > limits.FORWARDED_IN_FLIGHT:
             self._refuse(connection, query, "forwarding")
@@ -120,7 +120,8 @@ class Responder:
     def _answer(
         self, connection: Connection, query: Query, reports: Sequence[Report], complete: bool
     ) -> None:
-        if reports and connection.unsent > limits.BUSY_BYTES:
+        is_peer = connection.peer and connection.peer.record
+        if reports and connection.unsent > (limits.BUSY_BYTES if is_peer else limits.MESSAGE_BYTES):
             self._refuse(connection, query, "backlog")
             return
         connection.send(Answer(query.number, complete, report_fields(reports) if reports else ()))

@@ -1,10 +1,12 @@
 """The node's peers as they are now: what is stored of each, and what its link has brought."""
 
 from collections.abc import Callable, Iterable, Mapping
+from operator import attrgetter
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import format_address
-from p2pnode_protocol.digest import Digest
+from p2pnode_protocol.digest import Digest, fingerprint
+from p2pnode_protocol.query import choose_targets, matching
 
 from ..results import Peer
 from ..store import PeerRecord
@@ -12,17 +14,19 @@ from .connection import Connection
 from .context import Timer
 
 _NO_INTERESTS: Mapping[str, float] = {}
+_NO_MATCHES: tuple[str, list["Neighbour"]] = "", []
 
 
 class Allowance:
     """The work that one peer may have us do. It outlives a link, so redialling gains nothing."""
 
-    __slots__ = ("_refilled", "_tokens", "forwarded", "in_flight", "pages")
+    __slots__ = ("_refilled", "_tokens", "forwarded", "held", "in_flight", "pages")
 
     def __init__(self) -> None:
         self.in_flight = 0
         self.forwarded = 0
         self.pages = 0
+        self.held = 0  # Bytes of its answers.
         self._tokens = float(limits.QUERIES_PER_SECOND)
         self._refilled = 0.0
 
@@ -49,6 +53,7 @@ class Neighbour:
         "error",
         "id",
         "interests",
+        "rank",
         "record",
         "redial",
         "waiters",
@@ -58,6 +63,7 @@ class Neighbour:
         self.id = node_id
         self.allowance = allowance
         self.record: PeerRecord | None = None
+        self.rank = (False, 0.0, 0)
         self.digest = Digest()
         self.interests = _NO_INTERESTS
         self.connection: Connection | None = None  # The open link.
@@ -81,11 +87,16 @@ class Roster:
     def __init__(self) -> None:
         self.peers: dict[str, Neighbour] = {}
         self._ranked: list[Neighbour] | None = None
+        # One question reaches a hub by many paths, and scanning its digests once will do.
+        self._matches: tuple[str, list[Neighbour]] = _NO_MATCHES
 
     def put(self, peer: Neighbour, record: PeerRecord) -> None:
+        # Rounded, so that the same record earned in another order is equal.
+        rank = record.consult, round(record.credibility.p, 12), record.rank
+        if peer.record is None or rank != peer.rank:
+            peer.rank, self._ranked = rank, None
         peer.record = record
         self.peers[peer.id] = peer
-        self._ranked = None
 
     def update(self, records: Iterable[PeerRecord]) -> None:
         for record in records:
@@ -96,16 +107,23 @@ class Roster:
         del self.peers[peer.id]
         self._ranked = None
 
+    def digest_changed(self) -> None:
+        self._matches = _NO_MATCHES
+
+    def targets(self, subject: str, hops: int, asker: str = "") -> dict[Neighbour, int]:
+        if not hops:
+            return {}
+        ranked = self.ranked()
+        if self._matches[0] != subject:
+            self._matches = subject, matching(ranked, fingerprint(subject))
+        return choose_targets(ranked, self._matches[1], hops, (subject, asker))
+
     def ranked(self) -> list[Neighbour]:
         """The consulted peers, most credible first, the newest first among equals."""
         if self._ranked is None:
-            order = sorted(
-                # Rounded, so that the same record earned in another order is equal.
-                (round(record.credibility.p, 12), record.rank, record.id)
-                for peer in self.peers.values()
-                if (record := peer.record) and record.consult
-            )
-            self._ranked = [self.peers[peer_id] for _, _, peer_id in reversed(order)]
+            consulted = (peer for peer in self.peers.values() if peer.rank[0])
+            self._ranked = sorted(consulted, key=attrgetter("rank"), reverse=True)
+            self._matches = _NO_MATCHES
         return self._ranked
 
     def describe(self, peer_id: str) -> Peer:

@@ -35,6 +35,10 @@ class Search:
         self.timer: Timer = []
 
 
+def _size(reports: list[Report]) -> int:
+    return sum([len(report.evaluation.signed) for report in reports])
+
+
 class Searches:
     def __init__(self, io: Context, verified: VerifiedEvaluations) -> None:
         self._io = io
@@ -69,7 +73,13 @@ class Searches:
                 verified=self._verified,
                 counters=self._io.counters,
             )
+            size = _size(reports)
+            if peer.allowance.held + size > limits.HELD_BYTES and len(search.waiting) > 1:
+                self._io.counters["dropped.too-much-held"] += 1
+                self._end_branch(answer.number, search, peer, "incomplete")
+                return
             if reports:
+                peer.allowance.held += size
                 search.branches.append((peer, reports))
         self._end_branch(answer.number, search, peer, None if answer.complete else "incomplete")
 
@@ -120,4 +130,6 @@ class Searches:
         if not search.waiting:
             del self._open[number]
             self._io.cancel(search.timer)
+            for sender, reports in search.branches:
+                sender.allowance.held -= _size(reports)
             search.then(search)

@@ -72,7 +72,7 @@ class Switchboard:
         peer = self._roster.peers.get(record.id)
         if peer is None:
             peer = self._strangers.pop(record.id, None) or Neighbour(record.id, Allowance())
-            peer.allowance = Allowance()
+            peer.allowance = Allowance()  # A stranger's was shared.
         self._roster.put(peer, record)
         if peer.dialling and peer.dialling.endpoint != record.endpoint:
             self._abandon_dial(peer)
@@ -134,6 +134,7 @@ class Switchboard:
             connection.flush()
         connection.peer, connection.since = peer, self._io.clock
         peer.connection, peer.error, peer.digest = connection, None, Digest()
+        self._roster.digest_changed()
         self._io.cancel(peer.redial)
         if peer.dialling is connection:
             peer.dialling = None

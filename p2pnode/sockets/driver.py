@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, nullcontext
 from functools import partial
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 import anyio
 from anyio.abc import ByteStream, SocketStream, TaskGroup
@@ -20,14 +20,12 @@ from ..core.core import Core
 from ..errors import ClosedError
 from ..node import Command
 from ..store.sqlite import SqliteStore
+from .carrier import LINGER_SECONDS, Brake, Carrier, Signal
 from .storage import run_jobs
 
 log = logging.getLogger("p2pnode")
 
 T = TypeVar("T")
-
-_LINGER_SECONDS = 0.5  # For a closing connection's last bytes, which say why it closes.
-BROKEN_STREAM = (OSError, anyio.EndOfStream, anyio.BrokenResourceError, anyio.ClosedResourceError)
 
 
 class Surroundings:
@@ -45,18 +43,22 @@ class Surroundings:
 REAL_SURROUNDINGS = Surroundings()
 
 
-class _Signal:
-    """Wakes one waiting task, and remembers a call that came while it was busy."""
+class _Call(Generic[T]):
+    __slots__ = ("done", "error", "result")
+    result: T
 
-    def __init__(self) -> None:
-        self._event = anyio.Event()
+    def __init__(self, done: anyio.Event) -> None:
+        self.done = done
+        self.error: Error | None = None
 
-    def set(self) -> None:
-        self._event.set()
+    def succeed(self, result: T) -> None:
+        self.result = result
+        self.done.set()
 
-    async def wait(self) -> None:
-        await self._event.wait()
-        self._event = anyio.Event()
+    def fail(self, error: Error) -> None:
+        if not self.done.is_set():
+            self.error = error
+            self.done.set()
 
 
 class SocketDriver:
@@ -75,53 +77,47 @@ class SocketDriver:
         self._store = store
         self._tasks = tasks
         self._surroundings = surroundings
-        self._sockets: dict[Connection, tuple[_Signal, anyio.CancelScope]] = {}
-        self._callers: set[Callable[[Error], None]] = set()
+        self._carriers: dict[Connection, Carrier] = {}
+        self._brake = Brake()
+        self._calls: set[_Call[Any]] = set()
         self._alarm = anyio.CancelScope()
         self._alarm_time = math.inf
-        self._jobs_waiting = _Signal()
+        self._jobs_waiting = Signal()
         self._stopping = False
         self._stored = anyio.Event()
-        self._hung_up = _Signal()
+        self._new_event = type(self._stored)  # The event loop's own kind, looked up once.
+        self._hung_up = Signal()
         self._computing = anyio.CapacityLimiter(1)
         core.io.compute = lambda work, reply: tasks.start_soon(self._compute, work, reply)
         tasks.start_soon(self._keep_time)
         tasks.start_soon(self._keep_store)
 
     async def call(self, command: Command[T]) -> T:
-        await anyio.lowlevel.checkpoint_if_cancelled()
         if self._stopping:
             raise ClosedError("this node has stopped: open it again")
-        done, results, errors = anyio.Event(), list[T](), list[Error]()
-
-        def succeed(result: T) -> None:
-            results.append(result)
-            done.set()
-
-        def fail(error: Error) -> None:
-            errors.append(error)
-            done.set()
-
+        call: _Call[T] = _Call(self._new_event())
         self._read_clocks()
-        command(self.core, Reply(succeed, fail))
-        self._dispatch()
-        self._callers.add(fail)
+        command(self.core, Reply(call.succeed, call.fail))
+        # Other callers that were woken with this one are about to add their frames.
+        self._dispatch(at_once=not self._calls)
+        self._calls.add(call)
         try:
-            await done.wait()
+            await call.done.wait()
         finally:
-            self._callers.discard(fail)
-        if results:
-            return results[0]
-        raise errors[0]
+            self._calls.discard(call)
+        if call.error:
+            raise call.error
+        return call.result
 
-    def run(self, step: Callable[[], object]) -> None:
-        """Run one step of the core. A bug in it is logged, and does not take the node down."""
+    def run(self, *steps: Callable[[], object]) -> None:
+        """Run steps of the core. A bug in one is logged, and does not take the node down."""
         self._read_clocks()
-        try:
-            step()
-        except Exception:
-            self._io.counters["internal-errors"] += 1
-            log.exception("internal error")
+        for step in steps:
+            try:
+                step()
+            except Exception:
+                self._io.counters["internal-errors"] += 1
+                log.exception("internal error")
         self._dispatch()
 
     async def serve(self, stream: SocketStream) -> None:
@@ -135,84 +131,60 @@ class SocketDriver:
         self.run(self.core.switchboard.stop)
         self._jobs_waiting.set()
         await self._stored.wait()
-        for fail in list(self._callers):
-            fail(ClosedError("this node stopped before the call finished"))
-        with anyio.move_on_after(_LINGER_SECONDS):
-            while self._sockets:
+        for call in self._calls:
+            call.fail(ClosedError("this node stopped before the call finished"))
+        with anyio.move_on_after(LINGER_SECONDS):
+            while self._carriers:
                 await self._hung_up.wait()
 
     def _read_clocks(self) -> None:
         self._io.clock, self._io.time = time.monotonic(), self._surroundings.time()
 
-    def _dispatch(self) -> None:
+    def _dispatch(self, at_once: bool = True) -> None:
         io = self._io
         while io.dials:
             self._tasks.start_soon(self._carry, self._track(io.dials.pop()))
         while io.ready:
-            connection = io.ready.pop()
-            if connection in self._sockets:
-                output, lifetime = self._sockets[connection]
-                output.set()
-                if connection.closed:
-                    linger = _LINGER_SECONDS if connection.responded else 0.0
-                    lifetime.deadline = min(lifetime.deadline, anyio.current_time() + linger)
+            if carrier := self._carriers.get(io.ready.pop()):
+                carrier.flush(at_once)
         if io.jobs:
             self._jobs_waiting.set()
         if io.next_deadline() < self._alarm_time:
             self._alarm.cancel()
 
-    def _track(self, connection: Connection) -> Connection:
-        self._sockets[connection] = _Signal(), anyio.CancelScope()
-        return connection
+    def _track(self, connection: Connection) -> Carrier:
+        carrier = self._carriers[connection] = Carrier(connection)
+        return carrier
 
-    async def _carry(self, connection: Connection, stream: SocketStream | None = None) -> None:
+    async def _carry(self, carrier: Carrier, stream: SocketStream | None = None) -> None:
+        connection, reason = carrier.connection, "closed"
+
+        def receive(data: bytes) -> None:
+            self.run(lambda: self._take(connection, data))
+
         self._dispatch()
-        output, lifetime = self._sockets[connection]
-        reason = "closed"
         try:
-            with lifetime:
+            with carrier.lifetime:
                 if connection.endpoint:
                     stream = await anyio.connect_tcp(*connection.endpoint)
                 assert stream is not None
-                async with (
-                    self._surroundings.wire(connection, stream) as wire,
-                    anyio.create_task_group() as halves,
-                ):
-                    halves.start_soon(self._read, connection, wire, lifetime)
-                    await self._write(connection, wire, output)
-                    halves.cancel_scope.cancel()
+                async with self._surroundings.wire(connection, stream) as wire:
+                    await carrier.run(stream, wire, receive, self._brake)
         except OSError as error:
             reason = "connection-refused" if _was_refused(error) else "unreachable"
         finally:
-            del self._sockets[connection]
+            del self._carriers[connection]
             self._hung_up.set()
             self.run(partial(self.core.switchboard.close, connection, reason, say_why=False))
             if stream:
                 await anyio.aclose_forcefully(stream)
 
-    async def _read(
-        self, connection: Connection, stream: ByteStream, lifetime: anyio.CancelScope
-    ) -> None:
+    def _take(self, connection: Connection, data: bytes) -> None:
         try:
-            while True:
-                self.run(partial(self.core.receive, connection, await stream.receive()))
-        except BROKEN_STREAM:
-            lifetime.cancel()
-
-    async def _write(self, connection: Connection, stream: ByteStream, output: _Signal) -> None:
-        while True:
-            await output.wait()
-            was_closed = connection.closed
-            data, counted = connection.take_output()
-            try:
-                if data:
-                    await stream.send(data)
-            except BROKEN_STREAM:
-                await anyio.sleep(_LINGER_SECONDS)  # The reader may still find a goodbye.
-                return
-            connection.unsent -= counted
-            if was_closed:
-                return
+            self.core.receive(connection, data)
+        except Exception:  # The link's state is in doubt, and the same bytes must not come again.
+            self.core.switchboard.close(connection, "internal-error")
+            raise
 
     async def _compute(self, work: Callable[[], T], reply: Reply[T]) -> None:
         try:
@@ -246,10 +218,10 @@ class SocketDriver:
                     await self._jobs_waiting.wait()
                     continue
                 self._io.jobs = []
-                for reply in await anyio.to_thread.run_sync(
+                replies = await anyio.to_thread.run_sync(
                     run_jobs, self._store, jobs, limiter=own_thread
-                ):
-                    self.run(reply)
+                )
+                self.run(*replies)
             self._stored.set()
 
 

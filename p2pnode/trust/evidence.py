@@ -20,6 +20,10 @@ class Decay(NamedTuple):
         unit = int(age // self.unit) if age > 0 else 0
         return unit if unit < self.units else None
 
+    def next_step(self, time: float, now: float) -> float:
+        """Just before a rating of this time passes into its next unit."""
+        return time + (max((now - time) // self.unit, 0) + 1) * self.unit - 0.001
+
 
 class Branch(NamedTuple):
     """What one neighbour returned. Its witnesses' weights leave out the link to it."""

@@ -1,5 +1,7 @@
 """msgpack within bounds. Every record is an array, so later versions can append to it."""
 
+import threading
+from collections.abc import Callable
 from typing import Any
 
 import msgpack
@@ -10,9 +12,18 @@ from .errors import ProtocolError
 Fields = tuple[Any, ...]
 
 
+class _Packer(threading.local):
+    """Making a packer costs twice as much as using one, and threads cannot share it."""
+
+    def __init__(self) -> None:
+        self.pack: Callable[[object], bytes] = msgpack.Packer().pack
+
+
+_packer = _Packer()
+
+
 def pack(fields: object) -> bytes:
-    packed: bytes = msgpack.packb(fields, buf_size=512)
-    return packed
+    return _packer.pack(fields)
 
 
 def unpack(data: bytes | bytearray) -> Fields:

@@ -9,6 +9,7 @@ import struct
 from array import array
 from bisect import bisect_left
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 
 from . import limits
 from .messages import DigestPage
@@ -16,6 +17,7 @@ from .messages import DigestPage
 _RECENT = 1024  # A set is fastest, but costs twenty times the memory of a sorted array.
 
 
+@lru_cache(maxsize=256)
 def fingerprint(subject: str) -> int:
     return int.from_bytes(hashlib.sha256(subject.encode()).digest()[:4])
 

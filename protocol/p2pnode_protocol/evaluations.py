@@ -1,10 +1,10 @@
 """An evaluation: one node's signed statement about one subject."""
 
-from collections import OrderedDict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from . import limits
+from .cache import Cache
 from .codec import is_count, is_text, known_fields, pack, unpack
 from .errors import ProtocolError
 from .identity import Identity, Purpose, open_envelope, verify
@@ -66,16 +66,11 @@ class VerifiedEvaluations:
     """Remembers recently verified evaluations by their exact bytes."""
 
     def __init__(self, max_bytes: int = limits.VERIFIED_BYTES) -> None:
-        self._known: OrderedDict[bytes, Evaluation] = OrderedDict()
-        self._room = max_bytes
+        self._known: Cache[bytes, Evaluation] = Cache(max_bytes)
 
     def read(self, signed: bytes) -> Evaluation:
         evaluation = self._known.get(signed)
-        if evaluation is not None:
-            self._known.move_to_end(signed)
-            return evaluation
-        evaluation = self._known[signed] = read_evaluation(signed)
-        self._room -= len(signed)
-        while self._room < 0:
-            self._room += len(self._known.popitem(last=False)[0])
+        if evaluation is None:
+            evaluation = read_evaluation(signed)
+            self._known.put(signed, evaluation, len(signed))
         return evaluation

@@ -6,8 +6,8 @@ import re
 from enum import Enum
 from functools import lru_cache
 
-from cryptography.exceptions import InvalidSignature
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
+from nacl.bindings import crypto_sign, crypto_sign_open, crypto_sign_seed_keypair
+from nacl.exceptions import BadSignatureError
 
 from .errors import ProtocolError
 
@@ -32,13 +32,12 @@ class Purpose(bytes, Enum):
 
 class Identity:
     def __init__(self, seed: bytes) -> None:
-        self._private = Ed25519PrivateKey.from_private_bytes(seed)
-        self._public = self._private.public_key().public_bytes_raw()
+        self._public, self._private = crypto_sign_seed_keypair(seed)
         self.id = id_of(self._public)
 
     def sign(self, purpose: Purpose, body: bytes) -> bytes:
         """Return public key, signature and body in one envelope."""
-        return self._public + self._private.sign(purpose + body) + body
+        return self._public + crypto_sign(purpose + body, self._private)[:64] + body
 
 
 def verify(purpose: Purpose, signed: bytes) -> tuple[str, bytes]:
@@ -48,8 +47,8 @@ def verify(purpose: Purpose, signed: bytes) -> tuple[str, bytes]:
         raise ProtocolError("bad-signature", "no usable key")
     author, body = open_envelope(signed)
     try:
-        Ed25519PublicKey.from_public_bytes(key).verify(signature, purpose + body)
-    except InvalidSignature:
+        crypto_sign_open(signature + purpose + body, key)
+    except BadSignatureError:
         raise ProtocolError("bad-signature") from None
     return author, body
 
@@ -78,6 +77,6 @@ def _holds_a_key(text: str) -> bool:
 
 
 def _is_weak(key: bytes) -> bool:
-    # Under a small-order key one signature fits any message, and OpenSSL accepts such keys.
+    # Under a small-order key one signature fits any message, so it names nobody.
     y = int.from_bytes(key, "little") & (2**255 - 1)
     return y >= _FIELD_PRIME or y in _SMALL_ORDER_Y

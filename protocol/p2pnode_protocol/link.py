@@ -52,16 +52,16 @@ class Link:
         self._session = session
         self._secret = secret
         self._greeted = False
-        self._frames: list[bytes] = []
+        self._frames = bytearray()
         self._partial = bytearray()
         self._greet()
 
     def send_frame(self, frame: bytes) -> None:
         if self._channel.binding is not None:
-            self._frames.append(frame)
+            self._frames += frame
 
     def take_output(self) -> bytes:
-        plaintext = b"".join(self._frames)
+        plaintext = bytes(self._frames)
         self._frames.clear()
         return self._channel.encrypt(plaintext)
 

@@ -121,12 +121,12 @@ def _is_sound_page(m: DigestPage) -> bool:
 
 
 def _is_sound_query(m: Query) -> bool:
+    number, subject, categories, hops, milliseconds = m
     return (
-        is_count(m.number)
-        and is_count(m.hops)
-        and is_count(m.milliseconds)
-        and is_text(m.subject, limits.SUBJECT_BYTES)
-        and (m.categories == () or are_categories(m.categories))
+        type(number) is type(hops) is type(milliseconds) is int
+        and is_count(number | hops | milliseconds)
+        and is_text(subject, limits.SUBJECT_BYTES)
+        and (categories == () or are_categories(categories))
     )
 
 
@@ -171,7 +171,10 @@ def decode_message(body: bytes | bytearray) -> Message | None:
         known_fields(fields, 1)
         return None
     kind, is_sound = _TYPES[fields[0]]
-    message: Message = tuple.__new__(kind, known_fields(fields[1:], len(kind._fields)))
+    fields = fields[1:]
+    if len(fields) != len(kind._fields):
+        fields = known_fields(fields, len(kind._fields))
+    message: Message = tuple.__new__(kind, fields)
     if not is_sound(message):
         raise ProtocolError("malformed", f"a field of {kind.__name__}")
     return message

@@ -48,30 +48,34 @@ def is_spent(own: Evaluation, now: float, window: float) -> bool:
     return not own.ratings and own.sequence <= sequence_at(now - window)
 
 
+def matching(neighbours: Iterable[N], fingerprint: int) -> list[N]:
+    return [
+        neighbour
+        for neighbour in neighbours
+        if fingerprint in (digest := neighbour.digest).recent
+        or (digest.beyond_recent and fingerprint in digest)
+    ]
+
+
 def choose_targets(
-    ranked: Sequence[N], subject: str, fingerprint: int, hops: int, asker: str | None
+    ranked: Sequence[N], matches: Iterable[N], hops: int, left_out: Collection[str]
 ) -> dict[N, int]:
     """Rules 1, 3 and 4: whom to ask, and the hops left to each.
 
-    `ranked` holds the consulted neighbours, most credible first, the newest first among equals.
+    `ranked` holds the consulted neighbours, most credible first, the newest first among equals,
+    and `matches` those of them whose digests match. The subject and the asker are `left_out`.
     """
     targets: dict[N, int] = {}
     if hops > 1:
         for neighbour in ranked:
-            if neighbour.id != subject and neighbour.id != asker:
+            if neighbour.id not in left_out:
                 targets[neighbour] = hops - 1
                 if len(targets) == limits.FANOUT:
                     break
-        else:
-            return targets
     if hops > 0:
-        for neighbour in ranked:
-            digest = neighbour.digest
-            matches = fingerprint in digest.recent or (
-                digest.beyond_recent and fingerprint in digest
-            )
-            if matches and neighbour.id != subject and neighbour.id != asker:
-                targets.setdefault(neighbour, 0)
+        for neighbour in matches:
+            if neighbour not in targets and neighbour.id not in left_out:
+                targets[neighbour] = 0
     return targets
 
 
@@ -102,17 +106,20 @@ def accept_reports(
             signed, below, weight = known_fields(fields, 3, depth=3)
             if type(signed) is not bytes or type(weight) not in (float, int):
                 raise ProtocolError("malformed")
-            if type(below) is not tuple or len(below) > hops or not all(map(is_node_id, below)):
+            if type(below) is not tuple or len(below) > hops:
                 raise ProtocolError("bad-path")
             path = (sender, *below)
-            if any(node in above for node in below):
-                continue  # Honest nodes cannot see these loops, so they are not counted.
+            if below:
+                if not all(map(is_node_id, below)) or len(set(path)) < len(path):
+                    raise ProtocolError("bad-path")
+                if any(map(above.__contains__, below)):
+                    continue  # Honest nodes cannot see these loops, so they are not counted.
             evaluation = verified.read(signed)
             if subject is not None and evaluation.subject != subject:
                 raise ProtocolError("wrong-subject")
             if evaluation.author == evaluation.subject:
                 raise ProtocolError("about-itself")
-            if evaluation.author != path[-1] or subject in path or len(set(path)) < len(path):
+            if evaluation.author != path[-1] or subject in path:
                 raise ProtocolError("bad-path")
         except ProtocolError as error:
             counters[f"dropped.{error.reason}"] += 1

@@ -237,7 +237,7 @@ async def test_crossing_dials_end_in_one_link_and_lose_no_question(tmp_path, att
         assert [(answer.complete, len(answer.witnesses)) for answer in answers] == [(True, 1)] * 2
 
         async def have_one_socket():
-            return [len(node._driver._sockets) for node in (a, b)] == [1, 1]
+            return [len(node._driver._carriers) for node in (a, b)] == [1, 1]
 
         await eventually(have_one_socket)
 

@@ -77,7 +77,7 @@ def test_a_well_signed_evaluation_with_bad_content_is_refused(fields):
 
 def test_verified_evaluations_are_remembered_within_a_bound():
     first, second = evaluation(ALICE, "x", 1.0).signed, evaluation(ALICE, "y", 1.0).signed
-    verified = VerifiedEvaluations(len(first))
+    verified = VerifiedEvaluations(1000)
     read = verified.read(first)
     assert verified.read(first) is read
     verified.read(second)

@@ -5,7 +5,7 @@ With `quick` a benchmark runs at a tiny size, which shows only that it works.
 
 from dataclasses import dataclass
 
-BENCHMARKS = ("models", "testnet", "bittorrent")
+BENCHMARKS = ("queries", "storage", "models", "testnet", "bittorrent")
 
 
 @dataclass(frozen=True)

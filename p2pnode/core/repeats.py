@@ -1,0 +1,43 @@
+"""Fresh replies that equal the last ones need no weighing again, until a rating ages a unit."""
+
+import math
+from collections.abc import Mapping
+
+from ..results import Assessment
+from ..trust.evidence import Decay
+from .questions import Question
+from .searches import Search
+
+
+def inputs_of(
+    question: Question, search: Search, interests: Mapping[str, float], prior: float
+) -> object | None:
+    """All that an assessment depends on, but for the time and the subject's dossier."""
+    if search.gaps or not question.hops or question.scorer or not question.settles:
+        return None
+    branches = {peer.id: (peer.record, peer.interests, said) for peer, said in search.branches}
+    return question, interests, prior, branches
+
+
+class Repeat:
+    __slots__ = ("_answer", "_inputs", "_until")
+
+    def __init__(self, inputs: object, answer: Assessment) -> None:
+        self._inputs = inputs
+        self._answer = answer
+        self._until: float | None = None  # Worked out when first needed: most are never repeated.
+
+    def answer(self, inputs: object, now: float, decay: Decay) -> Assessment | None:
+        old = self._answer
+        if old.clock_skew or inputs != self._inputs:
+            return None
+        if self._until is None:
+            ratings = (r for said in (old.own, *(w.ratings for w in old.witnesses)) for r in said)
+            steps = (decay.next_step(rating.time, old.time) for rating in ratings)
+            self._until = min(steps, default=math.inf)
+        if not old.time <= now < self._until:
+            return None
+        return Assessment(
+            *(old.subject, old.model, old.trust, old.confidence, old.verdict, old.complete),
+            *(old.witnesses, old.own, old.gaps, old.clock_skew, now, old.window),
+        )

@@ -1,0 +1,74 @@
+"""What the node's benchmarks share."""
+
+import contextlib
+import statistics
+import tempfile
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from p2pnode.node import Node
+from p2pnode.sockets.opening import open_node
+from p2pnode.tasks import gather
+
+from ..testnet import open_testnet
+
+T = TypeVar("T")
+
+
+class Daemon(NamedTuple):
+    node: Node
+    home: Path
+    pid: int
+
+
+@contextlib.asynccontextmanager
+async def open_daemon(**settings: Any) -> AsyncIterator[Daemon]:
+    """One `p2pnode run` process."""
+    async with open_testnet(["daemon"], "process", **settings) as net:
+        node, network = net["daemon"], vars(net)["_network"]
+        yield Daemon(node, net.home("daemon"), network.hosts[node.id].pid)
+
+
+@contextlib.asynccontextmanager
+async def open_asker(peer: Node | None = None) -> AsyncIterator[Node]:
+    """A new node in this process, which consults the peer."""
+    with tempfile.TemporaryDirectory(prefix="p2pnode-") as home:
+        async with open_node(home) as node:
+            if peer:
+                await peer.add_peer(node.id, consult=False)
+                await node.add_peer(peer.address)
+                await node.reach_peers(60)
+            yield node
+
+
+async def rate_of(call: Callable[[T], Awaitable[object]], items: list[T], at_once: int) -> float:
+    """Calls a second."""
+    waiting = iter(items)
+
+    async def work() -> None:
+        for item in waiting:
+            await call(item)
+
+    start = time.perf_counter()
+    await gather([work() for _ in range(at_once)])
+    return len(items) / (time.perf_counter() - start)
+
+
+async def times_of(call: Callable[[T], Awaitable[object]], items: Iterable[T]) -> list[float]:
+    """The milliseconds that each call takes alone."""
+    times = []
+    for item in items:
+        start = time.perf_counter()
+        await call(item)
+        times.append(1000 * (time.perf_counter() - start))
+    return times
+
+
+async def median_of(call: Callable[[T], Awaitable[object]], items: Iterable[T]) -> float:
+    return statistics.median(await times_of(call, items))
+
+
+def good_ratings(subjects: Iterable[str]) -> list[dict[str, object]]:
+    return [{"subject": subject, "score": 0.9} for subject in subjects]
