@@ -1,13 +1,11 @@
 """A node opened for one command, where none is running."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 from typing import TypeVar, cast
 
-from anyio.from_thread import BlockingPortal, start_blocking_portal
-
-from ..control.calls import call_by_name
+from .. import blocking
 from ..home import Home
 from ..node import Node
 from ..settings import Settings
@@ -17,17 +15,21 @@ T = TypeVar("T")
 
 
 class DirectSession:
-    def __init__(self, portal: BlockingPortal, node: Node) -> None:
-        self._portal = portal
+    def __init__(self, node: blocking.Node) -> None:
         self._node = node
 
     def call(self, returns: type[T], name: str, /, **arguments: object) -> T:
-        return cast(T, self._portal.call(call_by_name, self._node, name, arguments))
+        return cast(T, getattr(self._node, name)(**arguments))
 
 
 @contextlib.contextmanager
 def open_directly(path: Path, dials: bool) -> Iterator[DirectSession]:
-    home = Home(path)
-    opening = open_driver(home, Settings(**home.read_config()), serves=False, dials=dials)
-    with start_blocking_portal() as portal, portal.wrap_async_context_manager(opening) as driver:
-        yield DirectSession(portal, Node(driver))
+    with blocking.run_in_thread(path, _open(Home(path), dials)) as node:
+        yield DirectSession(node)
+
+
+@contextlib.asynccontextmanager
+async def _open(home: Home, dials: bool) -> AsyncIterator[Node]:
+    settings = Settings(**home.read_config())
+    async with open_driver(home, settings, serves=False, dials=dials) as driver:
+        yield Node(driver)
