@@ -1,8 +1,76 @@
 """`blocklist`."""
 
+from pathlib import Path
+
 import click
 
+from ..allowlist import Allowlist, parse_networks
+from ..blocklist import FORMATS, blocks_from, format_blocks, placeholder
+from ..results import Assessment, Peer, Status
+from .output import counted, json_option, note, show
+from .session import open_session
+from .writing import output_file
 
-@click.command(hidden=True)
-def blocklist() -> None:
-    raise click.UsageError("blocklist is not built yet")
+
+@click.command()
+@click.option(
+    "--format",
+    type=click.Choice(FORMATS, case_sensitive=False),
+    help="Every client reads dat.  [default: the extension of --out, else dat]",
+)
+@click.option(
+    "--out", metavar="FILE", type=click.Path(path_type=Path), help="Replace this file, atomically."
+)
+@click.option(
+    "--allow", metavar="ADDRESS", multiple=True, help="An address or network to spare. Repeatable."
+)
+@click.option("--include-local", is_flag=True, help="List private and loopback addresses too.")
+@click.option(
+    "--never-empty",
+    is_flag=True,
+    help="In place of no rules write one that blocks nobody, since Transmission ignores an empty "
+    "file.  [default: in a folder named blocklists]",
+)
+@click.option("--model", help="The trust model.")
+@json_option
+@click.pass_obj
+def blocklist(
+    home: Path,
+    format: str | None,
+    out: Path | None,
+    allow: tuple[str, ...],
+    include_local: bool,
+    never_empty: bool,
+    model: str | None,
+    as_json: bool,
+) -> None:
+    """List the addresses that this node distrusts, from its own and its synced evidence.
+
+    Those in the home's file `allowlist` are left out. --json gives each block's reason and end.
+    """
+    extra = parse_networks(allow)
+    with open_session(home) as session:
+        allowlist = Allowlist(home, session.call(Status, "status").address, extra, include_local)
+        answers = session.call(list[Assessment], "recall", prefix="ip:", model=model)
+        blocks = blocks_from(answers, allowlist, session.call(list[Peer], "peers"))
+    extension = out.suffix.lower().removeprefix(".") if out else ""
+    format = format or (extension if extension in FORMATS else "dat")
+    for_transmission = out is not None and out.absolute().parent.name == "blocklists"
+    text = format_blocks(blocks, format)
+    rules = text.count("\n")
+    if not text and (never_empty or for_transmission):
+        text = placeholder(format)
+    if out:
+        with output_file(out) as file:
+            file.write(text)
+        note(f"Wrote {counted(rules, 'rule')} to {out}.")
+        if format != "cidr" and extension != format and out.is_file() and not for_transmission:
+            note(f"qBittorrent reads this list only under a name that ends in .{format}.")
+    if as_json:
+        show(as_json, blocks)
+    elif not out:
+        click.echo(text, nl=False)
+    if (out or not as_json) and rules < len(blocks):
+        note(f"Left out {counted(len(blocks) - rules, 'IPv6 range')}: use --format dat for those.")
+    if spared := sum(answer.verdict == "distrust" for answer in answers) - len(blocks):
+        note(f"Spared {spared:,} that it distrusts, as local, allowed or its own.")
