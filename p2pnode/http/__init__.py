@@ -1,14 +1,22 @@
 """The local HTTP JSON API."""
 
+import os
 from contextlib import AbstractAsyncContextManager
-from pathlib import Path
 
-from p2pnode_protocol.addresses import Endpoint
-from p2pnode_protocol.errors import Error
+from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 
+from ..home import Home
 from ..node import Node
 
+__all__ = ["serve_http"]
 
-def serve_http(home: Path, node: Node, endpoint: Endpoint) -> AbstractAsyncContextManager[str]:
-    """Serve the API for the length of the block, and yield its base URL."""
-    raise Error("the HTTP API is not built yet")
+
+def serve_http(
+    home: str | os.PathLike[str], node: Node, endpoint: str | Endpoint
+) -> AbstractAsyncContextManager[str]:
+    """Serve the API at `HOST:PORT` for the length of the block, and yield its base URL."""
+    from .server import serve
+
+    if not isinstance(endpoint, Endpoint):
+        endpoint = parse_endpoint(endpoint, any_port=True)
+    return serve(Home(home).path, node, endpoint)

@@ -1,0 +1,93 @@
+"""Who may call: the tokens in the home, and no page of another site."""
+
+import enum
+import hmac
+import ipaddress
+import os
+import re
+import secrets
+from pathlib import Path
+
+from starlette.requests import Request
+
+from p2pnode_protocol.errors import quote
+
+from ..errors import HomeError
+from .inputs import Refusal
+
+TOKEN_FILE = "http-token"
+BLOCKLIST_TOKEN_FILE = "blocklist-token"
+
+_TOKEN = re.compile(rb"[\w.~-]{16,}")
+_HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[^:]+))(?::\d+)?")
+
+
+class Need(enum.Enum):
+    NOTHING = enum.auto()
+    EITHER_TOKEN = enum.auto()
+    TOKEN = enum.auto()
+
+
+class Access:
+    def __init__(self, home: Path, host: str) -> None:
+        self._token = _load_token(home / TOKEN_FILE)
+        self._blocklist_token = _load_token(home / BLOCKLIST_TOKEN_FILE)
+        self._names = {"localhost", host.lower()}
+
+    def check_site(self, request: Request) -> None:
+        host = request.headers.get("host", "").lower()
+        if not self._is_ours(host):
+            advice = "call the API by its IP address or as localhost"
+            raise Refusal(403, f"bad Host {quote(host)}: {advice}", "Host")
+        # Browsers send Origin with scripts' requests, and Sec-Fetch-Site with images and forms too.
+        for header, ours in (
+            ("Origin", [f"http://{host}"]),
+            ("Sec-Fetch-Site", ["none", "same-origin"]),
+        ):
+            if (value := request.headers.get(header, ours[0])).lower() not in ours:
+                advice = "pages of other sites may not call this API"
+                raise Refusal(403, f"bad {header} {quote(value)}: {advice}", header)
+
+    def check_token(self, request: Request, need: Need) -> None:
+        scheme, _, value = request.headers.get("authorization", "").partition(" ")
+        bearer = value.strip() if scheme.lower() == "bearer" else ""
+        if need is Need.NOTHING or _matches(bearer, self._token):
+            return
+        # URLs end up in logs and settings, so only the weaker token is taken from one.
+        if _matches(request.query_params.get("token", bearer), self._blocklist_token):
+            if need is Need.EITHER_TOKEN:
+                return
+            advice = f"this token only reads the blocklist: send the one in {TOKEN_FILE}"
+            raise Refusal(403, advice, "Authorization")
+        if need is Need.EITHER_TOKEN:
+            advice = f"add ?token=TOKEN, from the home's file {BLOCKLIST_TOKEN_FILE}"
+            raise Refusal(401, f"missing or wrong token: {advice}", "token")
+        advice = f"send `Authorization: Bearer TOKEN`, from the home's file {TOKEN_FILE}"
+        raise Refusal(401, f"missing or wrong token: {advice}", "Authorization")
+
+    def _is_ours(self, header: str) -> bool:
+        """Another site can point its own name at this machine, but cannot rebind an address."""
+        if not (match := _HOST.fullmatch(header)):
+            return False
+        try:
+            ipaddress.ip_address(match["ipv6"] or match["host"])
+        except ValueError:
+            return match["host"] in self._names
+        return True
+
+
+def _matches(given: str, token: bytes) -> bool:
+    return hmac.compare_digest(given.encode(errors="replace"), token)
+
+
+def _load_token(path: Path) -> bytes:
+    try:
+        with open(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as file:
+            if not (token := file.read().strip()):
+                token = secrets.token_hex(32).encode()
+                file.write(token + b"\n")
+    except OSError as error:
+        raise HomeError(f"cannot use {path} ({error.strerror}): check it") from error
+    if not _TOKEN.fullmatch(token):
+        raise HomeError(f"{path} holds no token of 16 or more letters: delete it to get a new one")
+    return token

@@ -1,0 +1,117 @@
+"""The one door: every request is checked here, and every failure becomes a JSON error."""
+
+import contextlib
+from pathlib import Path
+
+import anyio
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from p2pnode_protocol.errors import Error, InputError, quote
+
+from ..errors import ClosedError
+from ..json_form import dump_json
+from ..node import Node
+from .access import Access
+from .inputs import Refusal, check_fields, read_body
+from .routes import ROUTES, Call, Route
+
+_BULK_ITEMS = 200  # A longer result is encoded in a thread.
+_DRAIN_SECONDS = 1.0
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class Application:
+    def __init__(self, home: Path, node: Node, access: Access) -> None:
+        self._home = home
+        self._node = node
+        self._access = access
+        self._requests: set[anyio.CancelScope] = set()
+
+    def stop(self) -> None:
+        """End the requests in progress: an event stream would never end by itself."""
+        for request in self._requests:
+            request.cancel()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            for _ in ("startup", "shutdown"):
+                await send({"type": f"{(await receive())['type']}.complete"})
+        elif scope["type"] == "websocket":
+            await send({"type": "websocket.close"})
+        else:
+            with anyio.CancelScope() as lifetime, contextlib.suppress(ClientDisconnect):
+                self._requests.add(lifetime)
+                try:
+                    response = await self._respond(Request(scope, receive))
+                    response.headers.update(_HEADERS)
+                    await response(scope, receive, send)
+                finally:
+                    self._requests.discard(lifetime)
+
+    async def _respond(self, request: Request) -> Response:
+        try:
+            return await self._answer(request)
+        except Refusal as refusal:
+            await _drain(request)
+            response = _error(refusal.status, refusal, refusal.field)
+        except InputError as error:  # Each field was good by itself, so it is their sum.
+            response = _error(400, error, "body")
+        except Error as error:
+            response = _error(503 if isinstance(error, ClosedError) else 500, error, None)
+        if response.status_code == 401:
+            response.headers["WWW-Authenticate"] = "Bearer"
+        elif response.status_code == 405:
+            response.headers["Allow"] = ", ".join(_routes_at(request))
+        return response
+
+    async def _answer(self, request: Request) -> Response:
+        self._access.check_site(request)
+        route = _find_route(request)
+        self._access.check_token(request, route.need)
+        given: list[tuple[str, object]]
+        given = [pair for pair in request.query_params.multi_items() if pair[0] != "token"]
+        if route.method != "GET":
+            if given:
+                name = given[0][0]
+                raise Refusal(400, f"field {quote(name)} is in the URL: put it in the body", name)
+            given = list((await read_body(request)).items())
+        arguments = check_fields(given, route.required, route.optional)
+        result = await route.answer(Call(self._home, self._node, request, arguments))
+        if isinstance(result, Response):
+            return result
+        if isinstance(result, list) and len(result) > _BULK_ITEMS:
+            return await anyio.to_thread.run_sync(_json, result)
+        return _json(result)
+
+
+def _routes_at(request: Request) -> dict[str, Route]:
+    return {route.method: route for route in ROUTES if route.path == request.scope["path"]}
+
+
+def _find_route(request: Request) -> Route:
+    if not (routes := _routes_at(request)):
+        raise Refusal(404, f"no route {quote(request.scope['path'])}: see /openapi.json", "path")
+    if route := routes.get("GET" if request.method == "HEAD" else request.method):
+        return route
+    raise Refusal(405, f"bad method {quote(request.method)}: use {' or '.join(routes)}", "method")
+
+
+async def _drain(request: Request) -> None:
+    """Discard the rest of a body: a client that is still sending would not see the refusal."""
+    with anyio.move_on_after(_DRAIN_SECONDS), contextlib.suppress(RuntimeError):  # All was read.
+        async for _ in request.stream():
+            pass
+
+
+def _json(result: object, status: int = 200) -> Response:
+    return Response(dump_json(result) + "\n", status, media_type="application/json")
+
+
+def _error(status: int, error: Exception, field: str | None) -> Response:
+    return _json({"error": str(error), "field": field}, status)

@@ -1,0 +1,205 @@
+"""The routes, in one table that both serves them and describes them."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import anyio
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response, StreamingResponse
+
+from p2pnode_protocol.errors import InputError
+from p2pnode_protocol.ratings import Rating
+
+from ..allowlist import Allowlist
+from ..blocklist import FORMATS, Block, blocks_from, format_blocks, placeholder
+from ..errors import HomeError
+from ..json_form import dump_json
+from ..node import Node
+from ..results import Assessment, Peer, Status, Synced
+from .access import Need
+from .inputs import Refusal, check_field
+from .metrics import METRICS_TYPE, format_metrics
+
+_QUIET_SECONDS = 15.0  # Then the event stream sends a comment, so that nothing times out.
+
+
+class Call(NamedTuple):
+    home: Path
+    node: Node
+    request: Request
+    arguments: dict[str, Any]
+
+
+class Route(NamedTuple):
+    """A GET has its fields in the query string, and any other method in a JSON body."""
+
+    target: str  # Its method and its path.
+    summary: str
+    answer: Callable[[Call], Awaitable[object]]
+    returns: object  # The type of a JSON result, or else the name of a media type.
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    need: Need = Need.TOKEN
+
+    @property
+    def method(self) -> str:
+        return self.target.split()[0]
+
+    @property
+    def path(self) -> str:
+        return self.target.split()[1]
+
+
+def _node_call(name: str) -> Callable[[Call], Awaitable[object]]:
+    return lambda call: getattr(call.node, name)(**call.arguments)
+
+
+async def _retract(call: Call) -> dict[str, int]:
+    return {"retracted": await call.node.retract(**call.arguments)}
+
+
+async def _sync(call: Call) -> Synced:
+    try:
+        return await call.node.sync(**call.arguments)
+    except InputError as error:  # Its range is narrower than a question's.
+        raise Refusal(400, str(error), "hops") from None
+
+
+async def _set_interests(call: Call) -> dict[str, float]:
+    await call.node.set_interests(**call.arguments)
+    return await call.node.interests()
+
+
+async def _blocks(call: Call) -> list[Block]:
+    include_local = call.arguments.get("include_local", False)
+    answers = await call.node.recall(prefix="ip:", model=call.arguments.get("model"))
+    peers = await call.node.peers()
+
+    def choose() -> list[Block]:
+        try:
+            allowlist = Allowlist(call.home, call.node.address, (), include_local)
+        except InputError as error:  # The fault is not this caller's.
+            raise HomeError(str(error)) from None
+        return blocks_from(answers, allowlist, peers)
+
+    return await anyio.to_thread.run_sync(choose)
+
+
+async def _blocklist(format: str, call: Call) -> Response:
+    text = await anyio.to_thread.run_sync(format_blocks, await _blocks(call), format)
+    client = call.request.headers.get("user-agent", "")
+    if not text and client.startswith("Transmission/"):
+        # Up to version 3, a body too short to tell from gzip is an error that keeps the old rules.
+        text = (
+            "\n\n"
+            if client.startswith(("Transmission/2.", "Transmission/3."))
+            else placeholder(format)
+        )
+    return PlainTextResponse(text)
+
+
+async def _events(call: Call) -> Response:
+    after = call.arguments.get("after")
+    if resumed := call.request.headers.get("last-event-id"):
+        after = check_field("after", resumed, "Last-Event-ID")
+    if after is None:
+        after = (await call.node.next_changes()).cursor
+
+    async def stream(cursor: int) -> AsyncIterator[str]:
+        yield f"id: {cursor}\n\n"  # So that a client can resume before it has seen any event.
+        while True:
+            batch = await call.node.next_changes(cursor, _QUIET_SECONDS)
+            cursor = batch.cursor
+            events = ["event: missed\ndata: {}\n\n"] * bool(batch.missed) + [
+                f"id: {change.number}\nevent: verdict\ndata: {dump_json(change)}\n\n"
+                for change in batch.changes
+            ]
+            yield "".join(events) or ":\n\n"
+
+    return StreamingResponse(stream(after), media_type="text/event-stream")
+
+
+async def _health(call: Call) -> dict[str, str]:
+    await call.node.interests()  # Any call fails once the node has stopped.
+    return {"status": "ok"}
+
+
+async def _metrics(call: Call) -> Response:
+    text = format_metrics(await call.node.status(), await call.node.peers())
+    return Response(text, media_type=METRICS_TYPE)
+
+
+async def _description(call: Call) -> object:
+    from .openapi import describe
+
+    return describe(ROUTES)
+
+
+_QUESTION = ("categories", "hops", "model", "timeout")
+_LISTING = ("include_local", "model")
+_AMOUNTS = dict[str, float]
+
+ROUTES = [
+    Route(
+        "POST /v1/assess",
+        "Ask the network about a subject",
+        _node_call("assess"),
+        Assessment,
+        required=("subject",),
+        optional=(*_QUESTION, "partial_similarity"),
+    ),
+    Route(
+        "POST /v1/assess-many",
+        "Ask about many subjects at once",
+        _node_call("assess_many"),
+        list[Assessment],
+        required=("subjects",),
+        optional=_QUESTION,
+    ),
+    Route(
+        "POST /v1/record",
+        "Store how a dealing went, and settle who advised well",
+        _node_call("record"),
+        Rating,
+        required=("subject", "score"),
+        optional=("categories", "value", "time", "topic", "aspects", "measures", "private"),
+    ),
+    Route("POST /v1/retract", "Delete a subject's ratings", _retract, dict[str, int], ("subject",)),
+    Route("POST /v1/sync", "Pull peers' evaluations", _sync, Synced, (), ("hops",)),
+    Route("GET /v1/history", "Own ratings", _node_call("history"), list[Rating], (), ("subject",)),
+    Route("GET /v1/peers", "The peers and their credibility", _node_call("peers"), list[Peer]),
+    Route("GET /v1/status", "The node's address and counters", _node_call("status"), Status),
+    Route("GET /v1/interests", "The interest vector", _node_call("interests"), _AMOUNTS),
+    Route("PUT /v1/interests", "Replace the interests", _set_interests, _AMOUNTS, ("interests",)),
+    Route(
+        "GET /v1/events",
+        "Server-sent events: `verdict` with a VerdictChange, and `missed` after a gap",
+        _events,
+        "text/event-stream",
+        optional=("after",),
+    ),
+    Route(
+        "GET /v1/blocklist",
+        "Distrusted addresses, each with its reason and its end",
+        _blocks,
+        list[Block],
+        optional=_LISTING,
+        need=Need.EITHER_TOKEN,
+    ),
+    *(
+        Route(
+            f"GET /v1/blocklist.{format}",
+            f"Distrusted addresses in the {format} format",
+            partial(_blocklist, format),
+            "text/plain",
+            optional=_LISTING,
+            need=Need.EITHER_TOKEN,
+        )
+        for format in FORMATS
+    ),
+    Route("GET /metrics", "Prometheus metrics", _metrics, "text/plain"),
+    Route("GET /health", "Whether the node runs", _health, dict[str, str], need=Need.NOTHING),
+    Route("GET /openapi.json", "This description", _description, dict, need=Need.NOTHING),
+]

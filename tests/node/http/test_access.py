@@ -1,0 +1,111 @@
+import signal
+import socket
+
+import anyio
+import httpx
+import pytest
+
+from p2pnode import HomeError, NetworkError, open_node
+from p2pnode.http import serve_http
+from p2pnode.http.routes import ROUTES
+from tests.node.http.conftest import node_with_api, open_api
+from tests.support import LOOPBACK
+
+
+def token(home, name):
+    return (home / name).read_text().strip()
+
+
+def test_each_token_opens_only_its_own_routes(api, tmp_path):
+    full, weak = token(tmp_path, "http-token"), token(tmp_path, "blocklist-token")
+    del api.headers["Authorization"]
+    for route in ROUTES:
+
+        def status(bearer=None, route=route, **query):
+            headers = {"Authorization": f"Bearer {bearer}"} if bearer else {}
+            return api.request(route.method, route.path, headers=headers, params=query).status_code
+
+        if route.path in ("/health", "/openapi.json"):
+            assert status() == 200
+            continue
+        assert {status(), status(full[:-1]), status(token="é"), status(token=full)} == {401}
+        assert {status(weak), status(token=weak)} == {200 if "blocklist" in route.path else 403}
+
+
+def test_pages_of_other_sites_are_refused_even_with_the_token(api):
+    port = api.base_url.port
+    for name, value in [
+        ("Host", f"rebound.example:{port}"),
+        ("Host", "127.0.0.1.rebound.example"),
+        ("Origin", "https://other.example"),
+        ("Origin", "http://127.0.0.1:1"),
+        ("Origin", "null"),
+        ("Sec-Fetch-Site", "cross-site"),
+        ("Sec-Fetch-Site", "same-site"),
+    ]:
+        for method, path in [("GET", "/health"), ("POST", "/v1/record"), ("OPTIONS", "/v1/record")]:
+            body = {"subject": "mallory", "score": 0}
+            response = api.request(method, path, json=body, headers={name: value})
+            assert (response.status_code, response.json()["field"]) == (403, name)
+            assert "access-control-allow-origin" not in response.headers
+    for host in (f"localhost:{port}", f"[::1]:{port}"):
+        assert (
+            api.get("/v1/history", headers={"Host": host, "Origin": f"http://{host}"}).json() == []
+        )
+
+
+def test_tokens_are_private_and_last_until_they_are_deleted(tmp_path):
+    def start():
+        with open_api(tmp_path, "trio"):
+            return token(tmp_path, "http-token"), token(tmp_path, "blocklist-token")
+
+    full, weak = start()
+    assert {path.stat().st_mode & 0o777 for path in tmp_path.glob("*-token")} == {0o600}
+    (tmp_path / "blocklist-token").unlink()
+    same, new = start()
+    assert same == full
+    assert len({full, weak, new}) == 3
+    (tmp_path / "http-token").write_text("short")
+    with pytest.raises(HomeError, match="delete it"):
+        start()
+
+
+def test_it_stops_with_clients_in_mid_request_and_takes_no_signals(tmp_path, backend, capfd):
+    async def main():
+        handlers = [signal.getsignal(number) for number in signal.valid_signals()]
+        async with node_with_api(tmp_path) as url:
+            header = f"Host: localhost\r\nAuthorization: Bearer {token(tmp_path, 'http-token')}\r\n"
+            address = "127.0.0.1", httpx.URL(url).port
+            streams = [await anyio.connect_tcp(*address) for _ in range(4)]
+            await streams[0].send(f"POST /v1/record HTTP/1.1\r\n{header}".encode())
+            await streams[0].send(b"Content-Length: 99\r\n\r\n{")
+            await streams[1].send(b"GET /hea")
+            await streams[2].send(f"GET /v1/events HTTP/1.1\r\n{header}\r\n".encode())
+            assert b"200" in await streams[2].receive()
+            assert handlers == [signal.getsignal(number) for number in signal.valid_signals()]
+        for stream in streams:
+            async with stream:
+                with anyio.fail_after(20):
+                    async for _ in stream:
+                        pass
+        socket.create_server(address).close()
+
+    anyio.run(main, backend=backend)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_errors_are_not_wrapped(tmp_path, backend):
+    async def main():
+        async with open_node(tmp_path, LOOPBACK) as node:
+            with pytest.raises(NetworkError, match="already in use"):
+                async with serve_http(tmp_path, node, node.address.partition("@")[2]):
+                    pass
+            with pytest.raises(KeyError):
+                async with serve_http(tmp_path, node, LOOPBACK):
+                    raise KeyError
+            with anyio.CancelScope() as scope:
+                async with serve_http(tmp_path, node, LOOPBACK):
+                    scope.cancel()
+                    await anyio.sleep_forever()
+
+    anyio.run(main, backend=backend)

@@ -1,0 +1,158 @@
+import json
+
+import jsonschema
+import openapi_spec_validator
+import pytest
+
+from p2pnode import blocking
+from p2pnode.http.routes import ROUTES
+from tests.node.http.conftest import open_api
+
+CHEAT = "203.0.113.7"
+
+
+def next_event(lines):
+    event = {}
+    for line in lines:
+        if not line and event:
+            break
+        name, _, value = line.partition(": ")
+        event[name] = value
+    return event
+
+
+def test_every_route_answers_as_the_description_says(tmp_path):
+    with blocking.open_node(tmp_path / "bob", "127.0.0.1:0") as bob:
+        bob.record(CHEAT, 0.0, value=5, aspects={"speed": 0.5})
+        with blocking.open_node(tmp_path / "alice") as alice:
+            alice.join(bob.invite(), name="bob")
+        with open_api(tmp_path / "alice", "trio") as api:
+            description = api.get("/openapi.json").json()
+            openapi_spec_validator.validate(description)
+            called = set()
+
+            def call(method, path, **body):
+                called.add(f"{method} {path}")
+                operation = description["paths"][path][method.lower()]
+                response = api.request(method, path, json=body if method != "GET" else None)
+                assert response.status_code == 200, response.text
+                [(media_type, content)] = operation["responses"]["200"]["content"].items()
+                assert response.headers["content-type"].startswith(media_type)
+                if body:
+                    schema = operation["requestBody"]["content"]["application/json"]["schema"]
+                    jsonschema.validate(body, schema)
+                result = response.json() if "json" in media_type else response.text
+                components = {"components": description["components"]}
+                jsonschema.validate(result, content["schema"] | components)
+                return result
+
+            assert call("PUT", "/v1/interests", interests={"music": 3}) == {"music": 3}
+            assert call("GET", "/v1/interests") == {"music": 3}
+            answer = call("POST", "/v1/assess", subject=f"{CHEAT}:6881", categories=["music"])
+            assert (answer["verdict"], answer["witnesses"][0]["id"]) == ("distrust", bob.id)
+            many = call("POST", "/v1/assess-many", subjects=["nobody", CHEAT], hops=1)
+            assert [one["verdict"] for one in many] == ["unknown", "distrust"]
+            rating = call("POST", "/v1/record", subject=CHEAT, score=0, value=9, topic="file")
+            assert call("GET", "/v1/history") == [rating]
+            assert api.get("/v1/history", params={"subject": "nobody"}).json() == []
+            assert call("GET", "/v1/peers")[0]["c"] == 3
+            assert call("GET", "/v1/status")["connected"] == 1
+            assert call("POST", "/v1/sync")["changed"] == 1
+            assert call("GET", "/v1/blocklist")[0]["reason"] == "rated bad by this node, bob"
+            assert call("POST", "/v1/retract", subject=CHEAT) == {"retracted": 1}
+            assert call("GET", "/v1/blocklist.dat").startswith(f"{CHEAT} - {CHEAT} , 000 , ")
+            assert call("GET", "/v1/blocklist.p2p").endswith(f":{CHEAT}-{CHEAT}\n")
+            assert call("GET", "/v1/blocklist.cidr") == f"{CHEAT}/32\n"
+            assert call("GET", "/health") == {"status": "ok"}
+            assert call("GET", "/openapi.json") == description
+            metrics = call("GET", "/metrics").splitlines()
+            assert "p2pnode_peers_connected 1" in metrics
+            assert "# TYPE p2pnode_events_total counter" in metrics
+            assert any(
+                line.startswith('p2pnode_events_total{event="queries.sent"} ') for line in metrics
+            )
+    assert {route.target for route in ROUTES} - called == {"GET /v1/events"}
+
+
+def test_events_stream_resume_and_tell_of_a_gap(api):
+    with api.stream("GET", "/v1/events") as response:
+        lines = response.iter_lines()
+        start = next_event(lines)["id"]
+        api.post("/v1/record", json={"subject": "line\nbreak", "score": 0})
+        event = next_event(lines)
+    change = json.loads(event["data"])
+    assert (event["event"], int(event["id"])) == ("verdict", change["number"])
+    assert (change["subject"], change["verdict"]) == ("line\nbreak", "distrust")
+    with api.stream("GET", "/v1/events", headers={"Last-Event-ID": start}) as response:
+        lines = response.iter_lines()
+        assert [next_event(lines), next_event(lines)] == [{"id": start}, event]
+    with api.stream("GET", "/v1/events?after=5") as response:
+        lines = response.iter_lines()
+        assert [next_event(lines), next_event(lines)][1]["event"] == "missed"
+
+
+def test_the_blocklist_follows_the_allowlist_and_says_when_that_is_broken(api, tmp_path):
+    for subject in (CHEAT, "192.168.1.5"):
+        api.post("/v1/record", json={"subject": subject, "score": 0})
+    (tmp_path / "allowlist").write_text(CHEAT)
+    response = api.get("/v1/blocklist.dat")
+    assert (response.status_code, response.text) == (200, "")
+    response = api.get("/v1/blocklist.dat", headers={"User-Agent": "Transmission/4.0.6"})
+    assert response.text == "192.0.2.0 - 192.0.2.0 , 000 , p2pnode\n"
+    assert api.get("/v1/blocklist.cidr?include_local=true").text == "192.168.1.5/32\n"
+    (tmp_path / "allowlist").write_text("everybody")
+    response = api.get("/v1/blocklist.dat")
+    assert response.status_code == 500
+    assert "line 1" in response.json()["error"]
+
+
+BAD_BODIES = [
+    ("/v1/assess", {}, "subject"),
+    ("/v1/assess", {"subject": None}, "subject"),
+    ("/v1/assess", {"subject": 7}, "subject"),
+    ("/v1/assess", {"subject": "\ud800"}, "subject"),
+    ("/v1/assess", {"subject": "a", "hops": 9}, "hops"),
+    ("/v1/assess", {"subject": "a", "hop": 1}, "hop"),
+    ("/v1/assess", {"subject": "a", "model": ["ipbs"]}, "model"),
+    ("/v1/assess", {"subject": "a", "categories": "music"}, "categories"),
+    ("/v1/assess", {"subject": "a", "timeout": 0}, "timeout"),
+    ("/v1/assess?hops=1", {"subject": "a"}, "hops"),
+    ("/v1/assess-many", {"subjects": "a"}, "subjects"),
+    ("/v1/assess-many", {"subjects": ["a"] * 5000}, "subjects"),
+    ("/v1/record", {"subject": "a"}, "score"),
+    ("/v1/record", {"subject": "a", "score": float("nan")}, "score"),
+    ("/v1/record", {"subject": "a", "score": True}, "score"),
+    ("/v1/record", {"subject": "a", "score": 1, "value": 10**400}, "value"),
+    ("/v1/record", {"subject": "a", "score": 1, "time": 1.7e12}, "time"),
+    ("/v1/record", {"subject": "a", "score": 1, "aspects": {"speed": 2}}, "aspects"),
+    ("/v1/record", {"subject": "a", "score": 1, "categories": [c * 60 for c in "abcd"]}, "body"),
+    ("/v1/record", [], "body"),
+    ("/v1/record", b"subject=a&score=1", "body"),
+    ("/v1/record", b"\xff", "body"),
+    ("/v1/record", b"[" * 100_000, "body"),
+    ("/v1/sync", {"hops": 0}, "hops"),
+]
+
+
+def test_a_bad_request_gets_400_with_its_field_and_changes_nothing(api):
+    for path, body, field in BAD_BODIES:
+        response = api.post(path, content=body if isinstance(body, bytes) else json.dumps(body))
+        assert (response.status_code, response.json()["field"]) == (400, field), response.text
+    for path, field in [
+        ("/v1/history?subject=a&subject=b", "subject"),
+        ("/v1/events?after=soon", "after"),
+        ("/v1/blocklist.dat?include_local=perhaps", "include_local"),
+    ]:
+        response = api.get(path)
+        assert (response.status_code, response.json()["field"]) == (400, field)
+    assert api.get("/v2/assess").status_code == 404
+    assert api.get("/v1/record").headers["allow"] == "POST"
+    assert api.get("/v1/history").json() == []
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+def test_a_body_is_bounded(api, chunked):
+    chunks = [b" " * 65_536] * 20
+    response = api.post("/v1/record", content=iter(chunks) if chunked else b"".join(chunks))
+    assert (response.status_code, response.json()["field"]) == (413, "body")
+    assert api.get("/health").status_code == 200
