@@ -1,0 +1,200 @@
+"""Who is let in: the node's verdicts on addresses, kept current and put into the IP filter."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import libtorrent as lt
+
+from p2pnode_protocol.errors import Error
+from p2pnode_protocol.subjects import canonical_subject
+
+from .. import blocking
+from ..allowlist import Allowlist, Network
+from ..blocklist import Block, block_for, peer_names
+from ..results import Assessment
+from .ip_filter import SessionFilter
+from .observer import Sighting
+
+log = logging.getLogger("p2pnode")
+
+_REMEMBERED_SECONDS = 900.0  # After a peer was last met. One that is turned away retries by then.
+_FRESH_SECONDS = 300.0  # A peer that is met again within this is not asked about again.
+
+Categories = tuple[str, ...]
+
+
+class Policy(NamedTuple):
+    allow: list[Network]
+    include_local: bool
+    observe: bool
+    ask_first: bool
+
+
+class _Asked(NamedTuple):
+    answer: Assessment | None  # None for an address that is spared.
+    categories: Categories
+    when: float
+
+
+class Gate:
+    """Safe from any thread. Its lock is not held while the network is asked."""
+
+    def __init__(self, session: lt.session, node: blocking.Node, policy: Policy) -> None:
+        self._session = session
+        self._node = node
+        self._policy = policy
+        self._allowlist = self._read_allowlist()
+        self._filter = SessionFilter(session)
+        self._lock = threading.Lock()
+        self._asked: dict[str, _Asked] = {}  # Answers from the network, which come first.
+        self._held: dict[str, Assessment] = {}  # Distrusted by own and synced evidence.
+        self._enforced: dict[str, Assessment] = {}  # What the blocks were made from.
+        self._cursor = node.next_changes().cursor
+        self._is_lifted = False
+        self.blocks: Mapping[str, Block] = {}  # Replaced, never changed.
+
+    def turns_away(self, subject: str) -> bool:
+        return subject in self.blocks and not self._policy.observe
+
+    def vet(self, subjects: Mapping[str, Categories]) -> None:
+        """Ask about those that have no fresh answer, and bring the filter up to date."""
+        fresh = time.monotonic() - _FRESH_SECONDS
+        with self._lock:
+            stale = {
+                subject: categories
+                for subject, categories in subjects.items()
+                if subject not in self._asked or self._asked[subject].when < fresh
+            }
+        self._ask(stale)
+
+    def meet(self, sightings: Iterable[Sighting]) -> None:
+        met = [one for one in sightings if not self._filter.host_blocks(one.endpoint[0])]
+        self.vet({canonical_subject(one.endpoint[0]): one.categories for one in met})
+        for endpoint, _, torrent in met:
+            if torrent and self._policy.ask_first and self._filter.admits(endpoint[0]):
+                with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
+                    torrent.connect_peer(endpoint)
+
+    def follow_changes(self) -> None:
+        found = self._node.next_changes(self._cursor, timeout=0.001)
+        self._cursor = found.cursor
+        verdicts = {one.subject: one.verdict for one in found.changes if one.subject[:3] == "ip:"}
+        if found.missed:
+            self.refresh()
+        elif verdicts:
+            self.reconsider(verdicts)
+
+    def reconsider(self, verdicts: Mapping[str, str]) -> None:
+        """Look again at each subject for which another verdict than the known one is expected."""
+        again = {}
+        for subject, verdict in verdicts.items():
+            asked = self._asked.get(subject)
+            if asked and asked.answer and asked.answer.verdict != verdict:
+                again[subject] = asked.categories
+            [held] = self._node.recall(subject)
+            with self._lock:
+                self._held.pop(subject, None)
+                self._held |= _distrusted([held])
+        self._ask(again)
+
+    def refresh(self) -> None:
+        """Catch what no change announces: evidence that fades, and a witness that retracts."""
+        try:
+            self._allowlist = self._read_allowlist()
+        except Error as error:
+            log.warning("keeping the last allow-list: %s", error)
+        held = _distrusted(self._node.recall(prefix="ip:"))
+        connected, oldest = self._connected(), time.monotonic() - _REMEMBERED_SECONDS
+        with self._lock:
+            news = held.keys() ^ self._held.keys()
+            self._held = held
+            again = {
+                subject: asked.categories
+                for subject, asked in self._asked.items()
+                if subject in self.blocks or subject in news
+            }
+            self._asked = {
+                subject: asked
+                for subject, asked in self._asked.items()
+                if asked.when > oldest or subject in connected or subject in again
+            }
+            unasked = {one: () for one in connected if one not in self._asked}
+        self._ask(again | unasked)
+        self.vet({one: asked.categories for one in connected if (asked := self._asked.get(one))})
+
+    def lift(self) -> None:
+        with self._lock:
+            self._is_lifted, self.blocks = True, {}
+            self._filter.apply({}, default=False)
+
+    def _read_allowlist(self) -> Allowlist:
+        node, policy = self._node, self._policy
+        return Allowlist(node.home, node.address, policy.allow, policy.include_local)
+
+    def _connected(self) -> set[str]:
+        addresses = set()
+        for torrent in self._session.get_torrents():
+            with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
+                addresses |= {peer.ip[0] for peer in torrent.get_peer_info()}
+        return set(map(canonical_subject, addresses))
+
+    def _ask(self, subjects: Mapping[str, Categories]) -> None:
+        groups: defaultdict[Categories, list[str]] = defaultdict(list)
+        for subject, categories in subjects.items():
+            if not self._allowlist.spares(subject):
+                groups[categories].append(subject)
+        answers = {
+            answer.subject: answer
+            for categories, group in groups.items()
+            for answer in self._node.assess_many(group, categories)
+        }
+        peers = self._node.peers()
+        with self._lock:
+            for subject, categories in subjects.items():
+                answer, last = answers.get(subject), self._asked.get(subject)
+                if answer and last and last.answer:
+                    answer = _prevailing(last.answer, answer)
+                self._asked[subject] = _Asked(answer, categories, time.monotonic())
+            if not self._is_lifted:
+                self._enforce(peer_names(peers))
+
+    def _enforce(self, names: Mapping[str, str]) -> None:
+        answers = self._held | {s: one.answer for s, one in self._asked.items() if one.answer}
+        distrusted = _distrusted(answers.values())
+        blocks = {
+            subject: self.blocks[subject]
+            if subject in self.blocks and self._enforced[subject] is answer
+            else block_for(answer, names)
+            for subject, answer in distrusted.items()
+            if not self._allowlist.spares(subject)
+        }
+        if not self._policy.observe:
+            rules = {subject[3:]: True for subject in blocks}
+            if self._policy.ask_first:
+                rules |= {subject[3:]: False for subject in self._asked.keys() - blocks}
+                rules |= dict.fromkeys(map(str, self._allowlist.networks), False)
+            self._filter.apply(rules, default=self._policy.ask_first)
+        verb = "would block" if self._policy.observe else "blocking"
+        for subject in blocks.keys() - self.blocks.keys():
+            log.info("%s %s: %s", verb, subject, blocks[subject].reason)
+        for subject in self.blocks.keys() - blocks.keys():
+            log.info("the block on %s has ended", subject)
+        self.blocks, self._enforced = blocks, distrusted
+
+
+def _distrusted(answers: Iterable[Assessment]) -> dict[str, Assessment]:
+    return {answer.subject: answer for answer in answers if answer.verdict == "distrust"}
+
+
+def _prevailing(last: Assessment, new: Assessment) -> Assessment:
+    """A witness that falls silent has not changed its mind. Its word stands until it fades."""
+    if last.verdict != "distrust" or new.verdict != "unknown":
+        return new
+    block, silent = block_for(last, {}), {gap.id for gap in new.gaps}
+    unheard = any(one.path[0] in silent for one in last.witnesses if one.id in block.accusers)
+    return last if unheard and new.time < block.until else new

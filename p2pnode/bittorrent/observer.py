@@ -1,0 +1,180 @@
+"""Reading a session's alerts. This runs in the host's loop, so it never waits for the node."""
+
+import contextlib
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import libtorrent as lt
+
+from .download import Outcome
+from .torrents import Torrent
+
+log = logging.getLogger("p2pnode")
+
+_CATEGORY = lt.alert_category
+ALERT_MASK = (
+    _CATEGORY.block_progress
+    | _CATEGORY.connect
+    | _CATEGORY.ip_block
+    | _CATEGORY.peer
+    | _CATEGORY.piece_progress
+    | _CATEGORY.status
+    | _CATEGORY.torrent_log
+)
+_FLOODS: dict[type, int] = {
+    lt.block_downloading_alert: _CATEGORY.block_progress,
+    lt.block_finished_alert: _CATEGORY.block_progress,
+    lt.piece_finished_alert: _CATEGORY.piece_progress,
+    lt.torrent_log_alert: _CATEGORY.torrent_log,
+}
+# libtorrent's smart ban compares a failed piece with its good copy, block by block, and says who
+# differed only in its log. The peer chooses its client's name (c), so the address is read from the
+# end, and never from a line long enough to have been cut.
+_SMART_BAN = re.compile(r" ?BANNING PEER \[ p: (\d+) \| b: \d+ \| c: .{,400} \| ip: (\S+) \]", re.S)
+
+
+class Sighting(NamedTuple):
+    """A peer that was met. `turned_away_from` is the torrent that would have dialled it."""
+
+    endpoint: tuple[str, int]
+    categories: tuple[str, ...]
+    turned_away_from: lt.torrent_handle | None = None
+
+
+@dataclass
+class Findings:
+    sightings: list[Sighting] = field(default_factory=list)
+    outcomes: list[tuple[Outcome, tuple[str, ...]]] = field(default_factory=list)
+    interests: dict[str, int] | None = None  # If they changed.
+
+
+class Observer:
+    def __init__(self, session: lt.session, host_mask: int) -> None:
+        self._session = session
+        self._hidden = {kind for kind, category in _FLOODS.items() if not category & host_mask}
+        # By the handle's hash: comparing handles is slow, and fails once the torrent is removed.
+        self._torrents: dict[int, Torrent] = {}
+        self._files_by_kind: Counter[str] = Counter()
+        self._findings = Findings()
+        self._readers: dict[type, Callable[[Any], object]] = {
+            lt.add_torrent_alert: lambda alert: self._torrent(alert.handle),
+            lt.hash_failed_alert: self._piece_failed,
+            lt.metadata_received_alert: lambda alert: self._torrent(alert.handle),
+            lt.peer_blocked_alert: self._turned_away,
+            lt.peer_connect_alert: self._connected,
+            lt.piece_finished_alert: self._piece_passed,
+            lt.torrent_finished_alert: self._finished,
+            lt.torrent_log_alert: self._logged,
+            lt.torrent_removed_alert: self._removed,
+            lt.unwanted_block_alert: self._pushed,
+        }
+        self._lose_track()
+
+    def read(self, alerts: Sequence[lt.alert]) -> list[lt.alert]:
+        """Return the alerts, without the floods that the host did not ask for."""
+        readers, hidden, torrents = self._readers, self._hidden, self._torrents
+        if overflowed := bool(alerts) and type(alerts[-1]) is lt.alerts_dropped_alert:
+            log.warning("libtorrent dropped alerts, so some pieces go unrated: pop them more often")
+            readers = {**readers, lt.hash_failed_alert: lambda alert: None}
+        request, kept = lt.block_downloading_alert, []
+        alert: Any
+        for alert in alerts:
+            kind = type(alert)
+            if kind is request:  # One for each 16 KiB, so this is written out.
+                if torrent := torrents.get(hash(alert.handle)) or self._torrent(alert.handle):
+                    blocks = torrent.download.requests[alert.piece_index]
+                    blocks[alert.ip[0]] |= 1 << alert.block_index
+            elif kind in readers:
+                readers[kind](alert)
+            if kind not in hidden:
+                kept.append(alert)
+        if overflowed:
+            self._lose_track()
+        return kept
+
+    def settle(self, *, afresh: bool) -> None:
+        for torrent in self._torrents.values():
+            self._note(torrent, torrent.download.settle())
+            if afresh:
+                torrent.download.start_afresh()
+
+    def take_findings(self) -> Findings | None:
+        findings, self._findings = self._findings, Findings()
+        return None if findings == self._findings else findings
+
+    def _lose_track(self) -> None:
+        """Go by the session as it is now, since alerts of what came before are not to be had."""
+        handles = {hash(handle): handle for handle in self._session.get_torrents()}
+        for key in self._torrents.keys() - handles.keys():
+            self._forget(key)
+        for handle in handles.values():
+            with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
+                if torrent := self._torrent(handle):
+                    queue = handle.get_download_queue()
+                    torrent.download.lose_track([piece["piece_index"] for piece in queue])
+
+    def _torrent(self, handle: lt.torrent_handle) -> Torrent | None:
+        """None if it has been removed, or is still only a magnet link."""
+        key = hash(handle)
+        if key not in self._torrents:
+            with contextlib.suppress(RuntimeError):
+                if handle.is_valid() and (info := handle.torrent_file()):
+                    torrent = self._torrents[key] = Torrent(info)
+                    self._files_by_kind += torrent.files_by_kind
+                    self._findings.interests = dict(self._files_by_kind)
+        return self._torrents.get(key)
+
+    def _forget(self, key: int) -> None:
+        torrent = self._torrents.pop(key)
+        self._note(torrent, torrent.download.settle())
+        self._files_by_kind -= torrent.files_by_kind
+        self._findings.interests = dict(self._files_by_kind)
+
+    def _note(self, torrent: Torrent, outcomes: Iterable[Outcome]) -> None:
+        self._findings.outcomes += [(outcome, torrent.categories) for outcome in outcomes]
+
+    def _connected(self, alert: lt.peer_connect_alert) -> None:
+        torrent = self._torrent(alert.handle)
+        self._findings.sightings.append(Sighting(alert.ip, torrent.categories if torrent else ()))
+
+    def _turned_away(self, alert: lt.peer_blocked_alert) -> None:
+        # Port 0 means that a new filter dropped a known peer, which is no news.
+        if alert.reason == lt.reason_t.ip_filter and alert.ip[1]:
+            handle, torrent = alert.handle, self._torrent(alert.handle)
+            categories = torrent.categories if torrent else ()
+            dialler = handle if handle.is_valid() else None
+            self._findings.sightings.append(Sighting(alert.ip, categories, dialler))
+
+    def _pushed(self, alert: lt.unwanted_block_alert) -> None:
+        """libtorrent keeps a block that nobody asked for, so a cheat could frame a peer with it."""
+        if (torrent := self._torrent(alert.handle)) and alert.block_index >= 0:
+            torrent.download.requests[alert.piece_index][alert.ip[0]] |= 1 << alert.block_index
+
+    def _piece_passed(self, alert: lt.piece_finished_alert) -> None:
+        if torrent := self._torrent(alert.handle):
+            torrent.download.piece_passed(alert.piece_index)
+
+    def _piece_failed(self, alert: lt.hash_failed_alert) -> None:
+        if torrent := self._torrent(alert.handle):
+            self._note(torrent, torrent.download.piece_failed(alert.piece_index))
+
+    def _logged(self, alert: lt.torrent_log_alert) -> None:
+        ban = _SMART_BAN.fullmatch(alert.log_message())
+        if ban and (torrent := self._torrent(alert.handle)):
+            self._note(torrent, torrent.download.proved_corrupt(int(ban[1]), ban[2]))
+            if torrent.is_finished:  # The proof may clear a peer whose rating was held back.
+                self._note(torrent, torrent.download.settle())
+
+    def _finished(self, alert: lt.torrent_finished_alert) -> None:
+        if torrent := self._torrent(alert.handle):
+            torrent.is_finished = True
+            self._note(torrent, torrent.download.settle())
+
+    def _removed(self, alert: lt.torrent_removed_alert) -> None:
+        for key, torrent in list(self._torrents.items()):
+            if torrent.hashes == alert.info_hashes:
+                self._forget(key)
