@@ -55,8 +55,12 @@ class Crcm(QCusum, Model):
 
     def step(self, reputation: float, evaluation: float, pr: float, alpha: float) -> float:
         """The reputation after one more rating, by a rater of rank `pr` and reliability `alpha`."""
-        phi = 1 - (1 - alpha) / (1 + math.exp(reputation / (1 - self.sr_max)))
-        return reputation + pr * (phi * evaluation - reputation / self.sr_max)
+        worth = self.utility(reputation, alpha) * evaluation
+        return reputation + pr * (worth - reputation / self.sr_max)
+
+    def utility(self, reputation: float, alpha: float) -> float:
+        """The paper's φ."""
+        return 1 - (1 - alpha) / (1 + math.exp(reputation / (1 - self.sr_max)))
 
     def filtered(self, ratings: Iterable[Row]) -> list[Filtered]:
         """The ratings that do not count, subject by subject and in time order."""
