@@ -88,14 +88,17 @@ def _draw(axes: "Axes", panel: Panel) -> None:
     axes.set(title=printable(panel.title), xlabel=panel.x_label, ylabel=panel.y_label)
     if panel.y_range:
         axes.set_ylim(panel.y_range)
+    if all(isinstance(line.x, range) for line in panel.lines):
+        axes.locator_params("x", integer=True)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
+    labels = [_label(line.label) for line in panel.lines]
     axes.legend(
         handles,
-        [_label(line.label) for line in panel.lines],
+        labels,
         loc="upper center",
         bbox_to_anchor=(0.5, -0.18),
-        ncols=3,
+        ncols=4 if max(map(len, labels)) < 8 else 3 if len(labels) == 3 else 2,
         frameon=False,
         fontsize="small",
     )

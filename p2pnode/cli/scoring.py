@@ -1,6 +1,5 @@
 """`score`."""
 
-import csv
 import dataclasses
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,9 +10,10 @@ import click
 
 from p2pnode_protocol.errors import Error, InputError, quote
 
+from .arguments import parse_params
 from .file_options import rating_file_options
 from .output import json_option, note, show, table
-from .writing import _as_text
+from .writing import csv_writer
 
 if TYPE_CHECKING:
     from ..files import Row
@@ -23,19 +23,6 @@ if TYPE_CHECKING:
 _PLOTTED, _MOST_PLOTTED = 5, 7
 _VERDICTS = {True: "trust", False: "distrust", None: "unknown"}
 _FILTERED_FIELDS = ("line", "rater", "subject", "score", "time", "reason", "why")
-
-
-def _parse_params(
-    context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]
-) -> dict[str, str]:
-    params: dict[str, str] = {}
-    for pair in pairs:
-        name, equals, value = pair.partition("=")
-        if not equals:
-            raise click.BadParameter(f"{quote(pair)} is not NAME=VALUE, like beta=0.1")
-        if params.setdefault(name, value) != value:
-            raise click.BadParameter(f"{quote(name)} is given twice: keep one")
-    return params
 
 
 def _list_models(context: click.Context, parameter: click.Parameter, wanted: bool) -> None:
@@ -49,12 +36,7 @@ def _list_models(context: click.Context, parameter: click.Parameter, wanted: boo
 @click.option("--model", "name", metavar="NAME", required=True, help="The trust model.")
 @click.option("--viewpoint", metavar="ID", help="Whose trust it is, for a model that is personal.")
 @click.option(
-    "--param",
-    "params",
-    metavar="NAME=VALUE",
-    multiple=True,
-    callback=_parse_params,
-    help="Set a parameter of the model. Repeatable.",
+    "--param", "params", metavar="NAME=VALUE", multiple=True, help="Set a parameter. Repeatable."
 )
 @click.option(
     "--list-models",
@@ -82,7 +64,7 @@ def score(
     file: Path,
     name: str,
     viewpoint: str | None,
-    params: dict[str, str],
+    params: tuple[str, ...],
     subjects: tuple[str, ...],
     top: int | None,
     plot: Path | None,
@@ -95,7 +77,7 @@ def score(
     from .. import models
     from .plotting import check_plot_path
 
-    model = models.make_model(name, params)
+    model = models.make_model(name, parse_params(params))
     if as_csv and as_json:
         raise InputError("--csv and --json are two forms of the same result: give one")
     if filtered and not hasattr(model, "filtered"):
@@ -108,12 +90,10 @@ def score(
         viewpoint = _find(viewpoint, everyone, "--viewpoint", f"is not in {file}")
     scores = models.score(rows, model, viewpoint)
     if not scores:
-        raise InputError(f"{file} has only self-ratings: give a file in which one rates another")
-    if subjects:
-        rated = {each.subject for each in scores}
-        chosen = {_find(each, rated, "--subject", f"is not rated in {file}") for each in subjects}
-    ranked = [pair for pair in enumerate(scores, 1) if not subjects or pair[1].subject in chosen]
-    ranked = ranked[:top]
+        raise InputError(f"{name} can use no rating in {file}: give ratings of one party by another")
+    rated = {each.subject for each in scores}
+    chosen = {_find(each, rated, "--subject", f"has no score in {file}") for each in subjects}
+    ranked = [pair for pair in enumerate(scores, 1) if pair[1].subject in (chosen or rated)][:top]
     shown = [each.subject for _, each in ranked]
 
     if plot:
@@ -179,9 +159,10 @@ def _print_filtered(
 
 
 def _print_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(map(_as_text, row) for row in rows)
+    write = csv_writer(sys.stdout)
+    write(header)
+    for row in rows:
+        write(row)
 
 
 def _describe_models() -> Iterator[str]:
