@@ -90,7 +90,9 @@ def score(
         viewpoint = _find(viewpoint, everyone, "--viewpoint", f"is not in {file}")
     scores = models.score(rows, model, viewpoint)
     if not scores:
-        raise InputError(f"{name} can use no rating in {file}: give ratings of one party by another")
+        raise InputError(
+            f"{name} can use no rating in {file}: give ratings of one party by another"
+        )
     rated = {each.subject for each in scores}
     chosen = {_find(each, rated, "--subject", f"has no score in {file}") for each in subjects}
     ranked = [pair for pair in enumerate(scores, 1) if pair[1].subject in (chosen or rated)][:top]
