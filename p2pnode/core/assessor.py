@@ -9,7 +9,7 @@ from p2pnode_protocol.ratings import Rating
 from ..models import Model, Score
 from ..results import Assessment, Verdict, Witness
 from ..settings import Settings
-from ..trust import MODELS, advise
+from ..trust import weigh
 from ..trust.evidence import Decay, Evidence, Judgement
 from .context import Context, Reply
 from .graph import Graph
@@ -50,8 +50,8 @@ class Assessor:
             if dossier := self._ledger.at_hand(subject):
                 self._weigh(question, search, reply, dossier)
             else:
-                weigh = partial(self._weigh, question, search, reply)
-                self._ledger.load(subject, Reply(weigh, reply.fail))
+                then = partial(self._weigh, question, search, reply)
+                self._ledger.load(subject, Reply(then, reply.fail))
 
         targets = self._roster.targets(subject, question.hops)
         search = Search(subject, question.categories, targets, (self._id,), gathered)
@@ -60,8 +60,8 @@ class Assessor:
     def _weigh(
         self, question: Question, search: Search, reply: Reply[Assessment], dossier: Dossier
     ) -> None:
-        now, prior = self._io.time, self._ledger.outcomes.prior
-        inputs = inputs_of(question, search, self._publisher.interests, prior)
+        now, ledger = self._io.time, self._ledger
+        inputs = inputs_of(question, search, self._publisher.interests, ledger.lessons)
         if dossier.repeat and (answer := dossier.repeat.answer(inputs, now, self._decay)):
             reply.succeed(answer)
             return
@@ -72,21 +72,24 @@ class Assessor:
             wanted, hops = (silent, question.hops) if question.hops else (None, limits.HOPS)
             branches = fresh + testimony.held_branches(self._roster.peers, wanted, hops)
         own = () if question.subject == self._id else testimony.timely(self._id, dossier.own)
-        evidence = Evidence(now, self._decay, own, branches, prior)
-        advice = advise(evidence, fresh) if question.settles else None
+        evidence = Evidence(
+            now, self._decay, own, branches, ledger.outcomes.prior, ledger.standings
+        )
+        judgement, advice = weigh(evidence, question.model, fresh)
 
         def conclude(judgement: Judgement) -> None:
             answer = self._describe(question, search, testimony, evidence, judgement)
-            if advice is not None:
+            if question.settles:
                 dossier.repeat = None if inputs is None else Repeat(inputs, answer)
-            if advice is not None and (testimony.news or advice != dossier.advice):
+            if question.settles and (testimony.news or advice != dossier.advice):
                 done = partial(reply.succeed, answer)
                 self._ledger.remember(question.subject, dossier, testimony.news, advice, done)
             else:
                 reply.succeed(answer)
 
         if (model := question.scorer) is None:
-            conclude(MODELS[question.model](evidence))
+            assert judgement is not None
+            conclude(judgement)
             return
 
         def scored(score: Score | None) -> None:

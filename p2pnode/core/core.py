@@ -37,13 +37,20 @@ class Snapshot(NamedTuple):
     interests: dict[str, float]
     digest: Digest
     outcomes: Outcomes
+    standings: dict[str, float]
 
     @classmethod
     def load(cls, store: Store, settings: Settings, now: float) -> "Snapshot":
         fingerprints = store.fingerprints(
             local=settings.share_local_addresses, retracted_after=now - settings.window
         )
-        return cls(store.peers(), store.interests(), Digest.of(fingerprints), store.outcomes())
+        return cls(
+            store.peers(),
+            store.interests(),
+            Digest.of(fingerprints),
+            store.outcomes(),
+            store.standings(),
+        )
 
 
 class Core:
@@ -64,7 +71,9 @@ class Core:
         searches = self.searches = Searches(io, verified)
         publisher = Publisher(io, identity, settings, snapshot.digest, snapshot.interests)
         self.publisher = publisher
-        ledger = self.ledger = Ledger(io, settings.window, roster, publisher, snapshot.outcomes)
+        ledger = self.ledger = Ledger(
+            io, settings.window, roster, publisher, snapshot.outcomes, snapshot.standings
+        )
         self.assessor = Assessor(io, identity.id, settings, roster, publisher, ledger, searches)
         self.responder = Responder(io, identity.id, settings.window, roster, publisher, searches)
         self.switchboard = Switchboard(io, identity, roster, make_channel, self)

@@ -12,7 +12,7 @@ from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import GOOD, Rating
 
 from ..store import PeerRecord, Store
-from ..trust.credibility import Outcomes
+from ..trust.credibility import NEWCOMER, Outcomes, recent_after
 
 _RATING_FIELDS = {field.name for field in fields(Rating)}
 
@@ -25,10 +25,12 @@ class Change(NamedTuple):
     evaluations: Sequence[Evaluation]
     outcomes: Outcomes | None = None
     settled: Sequence[PeerRecord] = ()
+    standings: Mapping[str, float] = {}
 
 
 def record(store: Store, identity: Identity, rating: Rating, now: float) -> Change:
-    return _add(store, identity, [rating], now)._replace(settled=_settle(store, rating, now))
+    settled, standings = _settle(store, rating, now)
+    return _add(store, identity, [rating], now)._replace(settled=settled, standings=standings)
 
 
 def import_ratings(store: Store, identity: Identity, given: Iterable[object], now: float) -> Change:
@@ -80,16 +82,27 @@ def _add(store: Store, identity: Identity, ratings: Sequence[Rating], now: float
     return Change(len(ratings), list(shared), evaluations, outcomes)
 
 
-def _settle(store: Store, rating: Rating, now: float) -> list[PeerRecord]:
-    advisers, settled = store.advice(rating.subject), []
-    for peer_id, advice in advisers.items():
-        if peer := store.peer(peer_id):
-            credibility = peer.credibility.after(advice, rating.score >= GOOD)
-            settled.append(peer._replace(credibility=credibility))
+def _settle(store: Store, rating: Rating, now: float) -> tuple[list[PeerRecord], dict[str, float]]:
+    advisers, was_good = store.advice(rating.subject), rating.score >= GOOD
+    if not advisers:
+        return [], {}
+    settled, standings, prior = [], {}, store.outcomes().prior
+    for node_id, advice in advisers.items():
+        peer = store.peer(node_id)
+        if peer and advice[:2] != (None, None):
+            settled.append(
+                peer._replace(credibility=peer.credibility.after(advice, was_good, prior))
+            )
             store.put_peer(settled[-1])
-    if advisers:
-        store.put_advice(rating.subject, {}, now)
-    return settled
+        before = store.standing(node_id)
+        standing = recent_after(before, advice.word, was_good, prior)
+        if not peer:  # A good record lifts only a neighbour, so no other needs a row for one.
+            standing = min(standing, NEWCOMER)
+        if standing != before:
+            standings[node_id] = standing
+    store.put_standings(standings)
+    store.put_advice(rating.subject, {}, now)
+    return settled, standings
 
 
 def _check_imported(ratings: Iterable[object], now: float) -> list[tuple[Rating, bool]]:

@@ -10,7 +10,7 @@ from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.ratings import Rating
 
-from ..store import Held, PeerRecord, Store
+from ..store import Held, PeerRecord, Store, update_standings
 from ..trust.credibility import Advice, Outcomes
 from . import dealings, mirror
 from .context import Context, Reply
@@ -41,10 +41,18 @@ class Ledger:
     """Memory follows the store and never leads it, so a failed write changes nothing."""
 
     def __init__(
-        self, io: Context, window: float, roster: Roster, publisher: Publisher, outcomes: Outcomes
+        self,
+        io: Context,
+        window: float,
+        roster: Roster,
+        publisher: Publisher,
+        outcomes: Outcomes,
+        standings: dict[str, float],
     ) -> None:
         self._io = io
         self.outcomes = outcomes
+        self.standings = standings
+        self.lessons = 0  # Counts the changes to those two.
         self.on_change: Callable[[Sequence[str]], None] = lambda subjects: None
         self._window = window
         self._roster = roster
@@ -140,6 +148,8 @@ class Ledger:
             self._publisher.publish(change.evaluations)
             self._roster.update(change.settled)
             self.outcomes = change.outcomes or self.outcomes
+            update_standings(self.standings, change.standings)
+            self.lessons += bool(change.outcomes or change.standings)
             self.invalidate(change.subjects)
             reply.succeed(change.ratings)
 

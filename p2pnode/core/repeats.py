@@ -10,13 +10,13 @@ from .searches import Search
 
 
 def inputs_of(
-    question: Question, search: Search, interests: Mapping[str, float], prior: float
+    question: Question, search: Search, interests: Mapping[str, float], lessons: int
 ) -> object | None:
     """All that an assessment depends on, but for the time and the subject's dossier."""
     if search.gaps or not question.hops or question.scorer or not question.settles:
         return None
     branches = {peer.id: (peer.record, peer.interests, said) for peer, said in search.branches}
-    return question, interests, prior, branches
+    return question, interests, lessons, branches
 
 
 class Repeat:

@@ -17,7 +17,6 @@ from p2pnode_protocol.query import (
 )
 
 from ..trust.ipbs import link_weight
-from ..trust.similarity import similarity
 from .connection import Connection
 from .context import Context, Traffic
 from .publisher import Publisher
@@ -112,7 +111,7 @@ class Responder:
         branches = []
         for peer, reports in search.branches:
             if peer.record:
-                sim = similarity(self._publisher.interests, peer.interests, search.categories)
+                sim = peer.similarity(self._publisher.interests, search.categories)
                 link = link_weight(peer.record.credibility, sim)
                 branches.append([Report(said, path, link * below) for said, path, below in reports])
         return branches

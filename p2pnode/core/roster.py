@@ -10,9 +10,13 @@ from p2pnode_protocol.query import choose_targets, matching
 
 from ..results import Peer
 from ..store import PeerRecord
+from ..trust.similarity import similarity
 from .connection import Connection
 from .context import Timer
 
+_Similarities = tuple[Mapping[str, float], Mapping[str, float], dict[tuple[str, ...], float]]
+
+_SIMILARITIES_KEPT = 16
 _NO_INTERESTS: Mapping[str, float] = {}
 _NO_MATCHES: tuple[str, list["Neighbour"]] = "", []
 
@@ -45,6 +49,7 @@ class Neighbour:
     """An added peer or, with no record, a stranger that an open node answers."""
 
     __slots__ = (
+        "_similar",
         "allowance",
         "backoff",
         "connection",
@@ -66,6 +71,7 @@ class Neighbour:
         self.rank = (False, 0.0, 0)
         self.digest = Digest()
         self.interests = _NO_INTERESTS
+        self._similar: _Similarities | None = None
         self.connection: Connection | None = None  # The open link.
         self.dialling: Connection | None = None
         self.redial: Timer | None = None
@@ -76,6 +82,18 @@ class Neighbour:
     def __str__(self) -> str:
         name = self.record and self.record.name
         return f"{name!r} ({self.id[:8]})" if name else self.id[:8]
+
+    def similarity(self, ours: Mapping[str, float], categories: tuple[str, ...] = ()) -> float:
+        """Remembered until either side's interests are replaced."""
+        if not ours:
+            return 1.0
+        known = self._similar
+        is_current = known and known[0] is ours and known[1] is self.interests
+        if known is None or not is_current or len(known[2]) >= _SIMILARITIES_KEPT:
+            known = self._similar = ours, self.interests, {}
+        if categories not in known[2]:
+            known[2][categories] = similarity(ours, self.interests, categories)
+        return known[2][categories]
 
     @property
     def is_expected(self) -> bool:

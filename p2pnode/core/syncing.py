@@ -14,7 +14,6 @@ from p2pnode_protocol.subjects import is_canonical, is_local_address
 from ..results import Gap, GapReason, Synced
 from ..settings import Settings
 from ..store import SyncState
-from ..trust.similarity import similarity
 from . import mirror
 from .connection import Connection
 from .context import Context, Reply, Timer
@@ -102,7 +101,7 @@ class Syncer:
         advances = page.cursor > pull.cursor
         pull.number, pull.cursor = 0, page.cursor
         reports = self._accept(peer, page, running.hops)
-        sim = similarity(self._publisher.interests, peer.interests)
+        sim = peer.similarity(self._publisher.interests)
         p = peer.record.credibility.p
         state = SyncState(page.cursor, running.hops, pull.started, self._io.time, p, sim, 0)
 

@@ -11,7 +11,6 @@ from p2pnode_protocol.ratings import Rating
 
 from ..results import Witness
 from ..trust.evidence import Branch
-from ..trust.similarity import similarity
 from .ledger import Dossier
 from .roster import Neighbour
 from .searches import Search
@@ -52,7 +51,7 @@ class Testimony:
         for peer, reports in self._search.branches:
             witnesses = self._witnesses(list(best_reports(reports).values()), None)
             if witnesses and peer.record:
-                sim = similarity(interests, peer.interests, self._search.categories)
+                sim = peer.similarity(interests, self._search.categories)
                 branches.append(Branch(peer.id, peer.record.credibility, sim, witnesses))
         return sorted(branches, key=lambda branch: branch.neighbour)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, Protocol
 
+from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.query import Report
@@ -46,6 +47,14 @@ class InvitationRecord(NamedTuple):
     expires: float
 
 
+def update_standings(standings: dict[str, float], changed: Mapping[str, float]) -> None:
+    for node_id, standing in changed.items():
+        standings.pop(node_id, None)
+        standings[node_id] = standing
+    while len(standings) > limits.STANDINGS:
+        del standings[next(iter(standings))]
+
+
 class Store(Protocol):
     """Plain reads and writes. Whoever runs them groups them into transactions."""
 
@@ -69,6 +78,14 @@ class Store(Protocol):
     def outcomes(self) -> Outcomes: ...
 
     def put_outcomes(self, outcomes: Outcomes) -> None: ...
+
+    def standings(self) -> dict[str, float]:
+        """The recent record of witnesses' own ratings, the one settled longest ago first."""
+
+    def standing(self, node_id: str) -> float:
+        """A newcomer's if none is kept."""
+
+    def put_standings(self, standings: Mapping[str, float]) -> None: ...
 
     def subjects(self, prefix: str) -> list[str]:
         """Of own ratings and synced evaluations, sorted."""
@@ -110,7 +127,7 @@ class Store(Protocol):
         """Keep each one unless it is superseded. Past the subject's limit the oldest go."""
 
     def advice(self, subject: str) -> Mapping[str, Advice]:
-        """By neighbour."""
+        """By neighbour or witness."""
 
     def put_advice(self, subject: str, advice: Mapping[str, Advice], time: float) -> None: ...
 

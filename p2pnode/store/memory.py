@@ -10,8 +10,8 @@ from p2pnode_protocol.query import Report
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import is_local_address
 
-from ..trust.credibility import Advice, Outcomes
-from . import Held, InvitationRecord, PeerRecord
+from ..trust.credibility import NEWCOMER, Advice, Outcomes
+from . import Held, InvitationRecord, PeerRecord, update_standings
 
 
 class MemoryStore:
@@ -24,6 +24,7 @@ class MemoryStore:
         self._seen: dict[str, dict[str, tuple[Evaluation, float]]] = {}
         self._advice: dict[str, tuple[Mapping[str, Advice], float]] = {}
         self._outcomes = Outcomes()
+        self._standings: dict[str, float] = {}
         self._synced: dict[str, dict[str, dict[str, Held]]] = {}  # By subject, author and peer.
         self._changes: list[tuple[int, str, str | None]] = []
         self._last_change = 0
@@ -59,6 +60,15 @@ class MemoryStore:
 
     def put_outcomes(self, outcomes: Outcomes) -> None:
         self._outcomes = outcomes
+
+    def standings(self) -> dict[str, float]:
+        return dict(self._standings)
+
+    def standing(self, node_id: str) -> float:
+        return self._standings.get(node_id, NEWCOMER)
+
+    def put_standings(self, standings: Mapping[str, float]) -> None:
+        update_standings(self._standings, standings)
 
     def subjects(self, prefix: str) -> list[str]:
         return sorted(name for name in {*self._ratings, *self._synced} if name.startswith(prefix))

@@ -39,6 +39,7 @@ CREATE TABLE seen (
 CREATE TABLE advice (
     id INTEGER PRIMARY KEY, subject TEXT NOT NULL UNIQUE, time REAL NOT NULL, advice TEXT NOT NULL
 );
+CREATE TABLE standings (id INTEGER PRIMARY KEY, node TEXT NOT NULL UNIQUE, recent REAL NOT NULL);
 CREATE TABLE invitations (secret_hash BLOB PRIMARY KEY, name TEXT, expires REAL NOT NULL);
 """
 

@@ -18,7 +18,7 @@ from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts, Rating
 from p2pnode_protocol.subjects import is_local_address
 
 from ..errors import DamagedError, HomeError
-from ..trust.credibility import Advice, Credibility, Outcomes
+from ..trust.credibility import NEWCOMER, Advice, Credibility, Outcomes
 from . import Held, InvitationRecord, PeerRecord, SyncState, schema
 
 _RATING = "subject, score, time, value, topic, categories, aspects, measures, private"
@@ -108,6 +108,24 @@ class SqliteStore:
 
     def put_outcomes(self, outcomes: Outcomes) -> None:
         self.put_meta("outcomes", json.dumps(outcomes))
+
+    def standings(self) -> dict[str, float]:
+        return dict(self._run("SELECT node, recent FROM standings ORDER BY id"))
+
+    def standing(self, node_id: str) -> float:
+        row = self._run("SELECT recent FROM standings WHERE node = ?", (node_id,)).fetchone()
+        return row[0] if row else NEWCOMER
+
+    def put_standings(self, standings: Mapping[str, float]) -> None:
+        if standings:
+            self._database.executemany(
+                "REPLACE INTO standings (node, recent) VALUES (?, ?)", standings.items()
+            )
+            self._run(
+                "DELETE FROM standings"
+                " WHERE id <= (SELECT id FROM standings ORDER BY id DESC LIMIT 1 OFFSET ?)",
+                (limits.STANDINGS,),
+            )
 
     def subjects(self, prefix: str) -> list[str]:
         rows = self._run(

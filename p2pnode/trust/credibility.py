@@ -3,36 +3,43 @@
 from typing import NamedTuple
 
 NEWCOMER = 0.5
-_FALL = 0.3  # Of the recent credibility, for each piece of wrong advice.
+_FALL = 0.3  # Of a recent record, for each piece of wrong advice.
 _RISE = 0.1  # Of the way to its ceiling, for each right one.
 _KEPT = 0.8  # Of earlier outcomes, at each new one.
 
 
 class Advice(NamedTuple):
-    """Whether a neighbour's branch spoke for a subject, by each model. None is no advice."""
+    """Whether a node spoke for a subject. None is no advice."""
 
-    paper: bool | None
-    guarded: bool | None
+    paper: bool | None = None  # A neighbour's whole branch, by `ipbs`.
+    guarded: bool | None = None  # The same by `ipbs-guarded`.
+    word: bool | None = None  # A witness's own ratings.
+
+
+def recent_after(recent: float, favoured: bool | None, was_good: bool, prior: float) -> float:
+    """A record that forgets, and falls faster than it rises."""
+    if favoured is None:
+        return recent
+    if favoured != was_good:
+        return recent * (1 - _FALL)
+    if was_good:  # Most dealings are, so right praise only mends.
+        return recent + _RISE * max(NEWCOMER - recent, 0.0)
+    # It takes a warning to excel, and one earns little where bad dealings are the rule.
+    return recent + _RISE * prior * (1 - recent)
 
 
 class Credibility(NamedTuple):
-    """The paper's <p, c>, which never forgets, and beside it a measure that does."""
+    """The paper's <p, c>, which never forgets, and beside it a record that does."""
 
     p: float
     c: float
     recent: float = NEWCOMER
 
-    def after(self, advice: Advice, was_good: bool) -> "Credibility":
+    def after(self, advice: Advice, was_good: bool, prior: float) -> "Credibility":
         p, c, recent = self
         if advice.paper is not None:
             p, c = (p * c + (advice.paper == was_good)) / (c + 1), c + 1
-        if advice.guarded == was_good:
-            # Most dealings are good, so right praise only mends; it takes a warning to excel.
-            ceiling = NEWCOMER if was_good else 1.0
-            recent += _RISE * max(ceiling - recent, 0.0)
-        elif advice.guarded is not None:
-            recent *= 1 - _FALL
-        return Credibility(p, c, recent)
+        return Credibility(p, c, recent_after(recent, advice.guarded, was_good, prior))
 
 
 class Outcomes(NamedTuple):

@@ -1,6 +1,6 @@
 """What a model is given, and what it gives back."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from p2pnode_protocol.ratings import GOOD, Rating
@@ -40,6 +40,7 @@ class Evidence(NamedTuple):
     own: Sequence[Rating]  # Oldest first, like each witness's.
     branches: Sequence[Branch]
     prior: float = 0.5  # How the asker's recent dealings with strangers went.
+    standings: Mapping[str, float] = {}  # The recent record of witnesses' own ratings.
 
 
 class Judgement(NamedTuple):

@@ -55,4 +55,5 @@ FOLLOWED_SUBJECTS = 65_536  # Whose last verdict is remembered, to notice a chan
 VERDICT_CHANGES = 4096  # Kept for a follower that falls behind.
 RECHECKS_IN_FLIGHT = 64  # After a large sync or import, so that other work gets its turn.
 UNSETTLED_ADVICE = 100_000  # Subjects assessed and not yet dealt with. The oldest go first.
+STANDINGS = 8192  # Witnesses whose record is kept. The one settled longest ago goes first.
 INVITATIONS = 256  # Unused and unexpired.

@@ -62,13 +62,15 @@ def judge(*branches, own=(), prior=0.5):
 
 
 def after(outcomes, truthful, credibility=NEW):
+    seen = Outcomes()
     for was_good in outcomes:
         said = was_good == truthful
-        credibility = credibility.after(Advice(said, said), was_good)
+        credibility = credibility.after(Advice(said, said), was_good, seen.prior)
+        seen = seen.after(was_good)
     return credibility
 
 
-@given(st.data(), st.booleans(), st.floats(0.06, 1), PRIORS, SEEDS, st.booleans())
+@given(st.data(), st.booleans(), st.floats(0.25, 1), PRIORS, SEEDS, st.booleans())
 def test_1_one_neighbour_cannot_outvote_three(data, truth, recent, prior, seed, relays):
     equal = NEW._replace(recent=recent)
     honest = [
@@ -148,7 +150,7 @@ def test_6_no_evidence_is_unknown_and_one_report_is_a_verdict(prior, score, age,
 def test_6_praising_everything_gains_nothing(outcomes, then_good):
     praiser = NEW
     for was_good in [*outcomes, *[True] * then_good]:
-        praiser = praiser.after(Advice(True, True), was_good)
+        praiser = praiser.after(Advice(True, True), was_good, 0.9)
     assert judge(says("a", rated(1), praiser)).confidence <= judge(says("a", rated(1))).confidence
 
 
@@ -157,8 +159,11 @@ def test_a_true_warning_earns_say_and_a_liar_can_earn_its_say_back():
     liar = after([True] * 15, False)
     branch = says("a", rated(0), liar)
     assert judge(branch).verdict == "unknown"
-    assert guarded.advice(Evidence(NOW, Decay(0.9, WEEK, 20), (), []), branch) is False
-    assert judge(says("a", rated(0), after([True] * 5, True, liar))).verdict == "distrust"
+    assert (
+        guarded.Hearing(Evidence(NOW, Decay(0.9, WEEK, 20), (), [branch])).advice_of(branch)
+        is False
+    )
+    assert judge(says("a", rated(0), after([True] * 10, True, liar))).verdict == "distrust"
 
 
 @given(SEEDS, PRIORS)
