@@ -40,7 +40,7 @@ class Attack:
             await self.lie_about(self.world.members)
 
     async def lie_about(self, members: Iterable[Member]) -> None:
-        for about in members:
+        for about in members if self.world.model else ():
             for liar in (*self.world.attackers, *self.world.sybils):
                 if about.subject != liar.node.id and (score := self.claim(liar, about)) is not None:
                     await self.tell(liar, about, score)

@@ -49,15 +49,15 @@ async def _play(run: Run) -> Result:
     attackers = rules.count_attackers(run.share)
     kind = find_attack(run.attack) if attackers else Attack
     model = None if run.model == NONE else check_model(run.model)
-    async with open_testnet(seed=run.seed, hops=rules.hops) as net:
-        world = World(net, rules)
+    async with open_testnet(seed=run.seed, hops=rules.hops, model=model) as net:
+        world = World(net, rules, model)
         await world.populate(attackers)
         attack = kind(world)
         if kind.rewrite is not Attack.rewrite:
             world.rewrite = attack.rewrite
         await world.connect()
         await attack.prepare()
-        market = _Market(world, attack, model)
+        market = _Market(world, attack)
         for world.day in range(rules.days):
             if world.day == rules.warm_up:
                 market.counts = Counter(queries=-await _count_queries(world))
@@ -85,11 +85,11 @@ async def _count_queries(world: World) -> int:
 
 
 class _Market:
-    def __init__(self, world: World, attack: Attack, model: str | None) -> None:
+    def __init__(self, world: World, attack: Attack) -> None:
         self.counts: Counter[str] = Counter()
         self._world = world
         self._attack = attack
-        self._model = model
+        model = self._model = world.model
         self._syncs = model is not None and model not in MODELS and make_model(model).needs_graph
 
     async def pass_day(self) -> None:
@@ -116,8 +116,7 @@ class _Market:
         for provider in request.offers:
             verdict, trust = "unknown", 0.0
             if self._model:
-                categories = [request.file.category]
-                answer = await asker.node.assess(provider.subject, categories, model=self._model)
+                answer = await asker.node.assess(provider.subject, [request.file.category])
                 verdict, trust = answer.verdict, answer.trust
             if provider.is_honest:
                 self.counts.update(("honest offers", verdict))

@@ -48,10 +48,11 @@ Rewrite = Callable[[Member, Member, Message], Message | None]
 class World:
     """The layout and the requests follow from the seed alone, so every model meets the same."""
 
-    def __init__(self, net: Testnet, rules: Rules) -> None:
+    def __init__(self, net: Testnet, rules: Rules, model: str | None) -> None:
         assert isinstance(net._network, VirtualNetwork)
         self.net = net
         self.rules = rules
+        self.model = model  # None where nobody asks or rates.
         self.day = 0
         self.random = Random(f"attack {net.seed}")  # The attack's own; the world draws none of it.
         self.members: list[Member] = []  # Those that offer files.
