@@ -86,13 +86,12 @@ class Mimics(Ring):
 
 @register_attack("date-stuffers")
 class DateStuffers(Ring):
-    """A ring whose every evaluation is full, with a rating in each time unit and the rest new."""
+    """A ring whose every lie is told once in each time unit of the window."""
 
     async def tell(self, liar: Member, about: Member, score: float) -> None:
         settings, now = Settings(), self.world.net.now
         ages = [unit * settings.time_unit for unit in range(1, settings.time_units)]
-        # Dated as far ahead as is forgiven, so that they stay fresh for longer.
-        ages += [second - limits.CLOCK_SKEW for second in range(limits.RATINGS - len(ages))]
+        ages.append(-limits.CLOCK_SKEW)  # As far ahead as is forgiven, to stay fresh for longer.
         category, size = CLAIMED_FILE
         ratings = [
             Rating(about.subject, score, now - age, value=size, categories=(category,))

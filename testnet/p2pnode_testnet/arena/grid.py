@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from statistics import fmean, stdev
 
 from p2pnode.models import model_names
-from p2pnode.trust import MODELS, check_model
+from p2pnode.trust import check_model
 
 from .attack import ALL, ATTACKS, NONE, find_attack
 from .playing import Result, Run
@@ -43,7 +43,7 @@ def plan(
     rules: Rules,
 ) -> list[Run]:
     """Seed by seed, so that stopping early leaves every cell about as full as the others."""
-    attacks, models = _expand(attacks, ATTACKS), _expand(models, [*MODELS, *model_names(), NONE])
+    attacks, models = _expand(attacks, ATTACKS), _expand(models, [*model_names(), NONE])
     shares = sorted(set(shares))
     for attack in attacks:
         find_attack(attack)
