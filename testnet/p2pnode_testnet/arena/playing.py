@@ -9,7 +9,7 @@ from p2pnode.models import make_model
 from p2pnode.trust import MODELS, check_model
 from p2pnode_protocol import limits
 
-from ..testnet import open_testnet
+from ..testnet import Testnet, open_testnet
 from .attack import NONE, Attack, find_attack
 from .rules import SYNC_HOPS, Rules
 from .world import Member, Request, World
@@ -44,20 +44,28 @@ def play(run: Run) -> Result:
     return anyio.run(_play, run, backend="asyncio")
 
 
+async def stage(
+    net: Testnet, rules: Rules, model: str | None, kind: type[Attack], attackers: int
+) -> Attack:
+    """Make the world as it is before its first day."""
+    world = World(net, rules, model)
+    await world.populate(attackers)
+    attack = kind(world)
+    if kind.rewrite is not Attack.rewrite:  # Reading every frame twice is not free.
+        world.rewrite = attack.rewrite
+    await world.connect()
+    await attack.prepare()
+    return attack
+
+
 async def _play(run: Run) -> Result:
     rules = run.rules
     attackers = rules.count_attackers(run.share)
     kind = find_attack(run.attack) if attackers else Attack
     model = None if run.model == NONE else check_model(run.model)
     async with open_testnet(seed=run.seed, hops=rules.hops, model=model) as net:
-        world = World(net, rules, model)
-        await world.populate(attackers)
-        attack = kind(world)
-        if kind.rewrite is not Attack.rewrite:
-            world.rewrite = attack.rewrite
-        await world.connect()
-        await attack.prepare()
-        market = _Market(world, attack)
+        attack = await stage(net, rules, model, kind, attackers)
+        world, market = attack.world, _Market(attack)
         for world.day in range(rules.days):
             if world.day == rules.warm_up:
                 market.counts = Counter(queries=-await _count_queries(world))
@@ -85,11 +93,11 @@ async def _count_queries(world: World) -> int:
 
 
 class _Market:
-    def __init__(self, world: World, attack: Attack) -> None:
+    def __init__(self, attack: Attack) -> None:
         self.counts: Counter[str] = Counter()
-        self._world = world
+        self._world = attack.world
         self._attack = attack
-        model = self._model = world.model
+        model = self._model = attack.world.model
         self._syncs = model is not None and model not in MODELS and make_model(model).needs_graph
 
     async def pass_day(self) -> None:

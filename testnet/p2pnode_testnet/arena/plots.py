@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -21,7 +20,7 @@ _COLUMNS = 5
 _PALETTE = colormaps["tab10"]
 
 
-def plot(cells: Sequence[Cell], figure: str, path: Path) -> None:
+def draw(cells: Sequence[Cell], figure: str) -> Figure:
     """Curves over the malicious share or, with only one share, a row for each model."""
     attacks = list(dict.fromkeys(cell.attack for cell in cells if cell.attack != NONE)) or [NONE]
     models = list(dict.fromkeys(cell.model for cell in cells))
@@ -56,7 +55,7 @@ def plot(cells: Sequence[Cell], figure: str, path: Path) -> None:
         first.set_yticks(range(len(models)), map(_label, models))
         first.set_ylim(len(models) - 0.5, -0.5)
         picture.suptitle(f"{TITLES[figure]}, at {min(shares):.0%} malicious")
-    picture.savefig(path, dpi=100)
+    return picture
 
 
 def _draw_curve(panel: Axes, points: dict[float, Estimate], model: str, place: int) -> None:

@@ -56,12 +56,12 @@ def write_tables(folder: Path, cells: Sequence[Cell], outcomes: Mapping[Run, Out
 
 
 def write_plots(folder: Path, cells: Sequence[Cell]) -> None:
-    from .plots import TITLES, plot
+    from .plots import TITLES, draw
 
     for figure in TITLES:
         path = folder / f"{figure.replace('_', '-')}.png"
         try:
-            plot(cells, figure, path)
+            draw(cells, figure).savefig(path, dpi=100)
         except OSError as error:
             raise Error(f"cannot write {path} ({error.strerror}): check the disk") from error
 

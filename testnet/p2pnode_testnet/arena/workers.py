@@ -1,13 +1,15 @@
 """Spreading runs over local processes or a Dask cluster. A run that fails costs only itself."""
 
+import contextlib
 import importlib
 import multiprocessing
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
 
 from p2pnode_protocol.errors import Error, InputError, quote
 
@@ -31,35 +33,50 @@ def attempt(run: Run, plugins: list[Plugin]) -> Outcome:
 
 
 def run_locally(runs: Sequence[Run], plugins: list[Plugin], workers: int) -> Outcomes:
-    """Yield runs as they finish. Each worker is a pool of one, since a death breaks its pool."""
+    """Yield runs as they finish. The standard pools would hang or break when one worker dies."""
+    context = multiprocessing.get_context("spawn")
     waiting = deque(runs)
-    running: dict[Future[Outcome], tuple[Run, ProcessPoolExecutor]] = {}
-    pools: list[ProcessPoolExecutor] = []
+    running: dict[Connection, Run] = {}
+    processes: dict[Connection, BaseProcess] = {}
 
-    def start(pool: ProcessPoolExecutor | None) -> None:
-        if waiting:
-            if pool is None:
-                context = multiprocessing.get_context("spawn")
-                pools.append(pool := ProcessPoolExecutor(1, context, _die_quietly_on_interrupt))
-            run = waiting.popleft()
-            running[pool.submit(attempt, run, plugins)] = run, pool
+    def start_worker() -> Connection:
+        ours, theirs = context.Pipe()
+        with theirs:
+            process = context.Process(target=_serve, args=(theirs, plugins), daemon=True)
+            process.start()
+        processes[ours] = process
+        return ours
 
+    idle: list[Connection] = []
     try:
-        for _ in range(min(workers, len(runs))):
-            start(None)
-        while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                run, pool = running.pop(future)
-                has_died = isinstance(future.exception(), BrokenProcessPool)
-                yield run, "its worker died" if has_died else future.result()
-                start(None if has_died else pool)
+        while waiting or running:
+            while waiting and len(running) < workers:
+                pipe = idle.pop() if idle else start_worker()
+                running[pipe] = waiting.popleft()
+                with contextlib.suppress(OSError):  # Reading will show that it has died.
+                    pipe.send(running[pipe])
+            ready = wait(list(running))
+            for pipe in [pipe for pipe in running if pipe in ready]:
+                try:
+                    outcome = pipe.recv()
+                    idle.append(pipe)
+                except (EOFError, OSError):
+                    outcome = "its worker died"
+                yield running.pop(pipe), outcome
     finally:
-        for pool in pools:
-            pool.shutdown()
+        for pipe, process in processes.items():
+            process.kill()
+            process.join()
+            pipe.close()
 
 
-def _die_quietly_on_interrupt() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+def _serve(pipe: Connection, plugins: list[Plugin]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command ends its workers.
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            outcome = attempt(pipe.recv(), plugins)
+            sys.stdout.flush()  # What a plugin printed.
+            pipe.send(outcome)
 
 
 def run_on_cluster(
