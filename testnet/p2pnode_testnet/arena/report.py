@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from p2pnode.cli.output import table
-from p2pnode.cli.writing import csv_file
-from p2pnode_protocol.errors import Error
+from p2pnode.cli.writing import csv_file, output_file
 
 from .grid import FIGURES, Cell, Estimate
 from .playing import Result, Run
@@ -59,11 +58,8 @@ def write_plots(folder: Path, cells: Sequence[Cell]) -> None:
     from .plots import TITLES, draw
 
     for figure in TITLES:
-        path = folder / f"{figure.replace('_', '-')}.png"
-        try:
-            draw(cells, figure).savefig(path, dpi=100)
-        except OSError as error:
-            raise Error(f"cannot write {path} ({error.strerror}): check the disk") from error
+        with output_file(folder / f"{figure.replace('_', '-')}.png") as file:
+            draw(cells, figure).savefig(file.buffer, format="png", dpi=100)
 
 
 def _name(of: Cell | Run) -> dict[str, object]:

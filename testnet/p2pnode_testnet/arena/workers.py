@@ -85,7 +85,7 @@ def run_on_cluster(
     try:
         dask = importlib.import_module("distributed")
     except ImportError:
-        raise Error("--scheduler needs Dask: run pip install 'p2pnode[cluster]'") from None
+        raise Error("Dask is the extra `cluster`: run pip install 'p2pnode[cluster]'") from None
     try:
         # Given no address, Dask would start a cluster of its own, open to the network.
         dask.comm.get_address_host_port(scheduler, strict=False)

@@ -1,7 +1,6 @@
 """`arena`."""
 
 import contextlib
-import importlib.util
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -57,7 +56,7 @@ _MODELS = "ipbs-guarded,ipbs,none"
 @click.option("--workers", type=click.IntRange(1), help="Processes.  [default: one for each core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write CSV and plots.")
-@click.option("--no-plots", is_flag=True, help="Write only CSV.")
+@click.option("--no-plots", is_flag=True, help="Only CSV, which needs no matplotlib.")
 @json_option
 def arena(
     attacks: tuple[str, ...],
@@ -145,8 +144,10 @@ def _parse_share(text: str) -> float:
 
 def _prepare(folder: Path, no_plots: bool) -> None:
     """Before the runs, so that an hour's work has somewhere to go."""
-    if not no_plots and importlib.util.find_spec("matplotlib") is None:
-        raise Error("plots need matplotlib: run pip install 'p2pnode[plot]', or give --no-plots")
+    from p2pnode.cli.plotting import check_plot_path
+
+    if not no_plots:
+        check_plot_path(folder / "plot.png")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

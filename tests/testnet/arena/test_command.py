@@ -42,8 +42,8 @@ import sys
 from distributed import LocalCluster
 
 with LocalCluster(
-    n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_port=0, dashboard_address=None,
-    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+    n_workers=2, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1",
+    dashboard_address=None, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
 ) as cluster:
     print(cluster.scheduler_address, flush=True)
     sys.stdin.read()
