@@ -20,7 +20,8 @@ from p2pnode_protocol.messages import (
     Refusal,
     Welcome,
 )
-from tests.support import LOOPBACK, dial, evaluation, identity
+from p2pnode_testnet.scripted import dial
+from tests.support import LOOPBACK, assess_hearing, evaluation, identity
 
 MALLORY, BOB, WITNESS = map(identity, ["mallory", "bob", "witness"])
 
@@ -44,7 +45,7 @@ async def test_forged_altered_and_misplaced_evaluations_are_dropped_and_counted(
     misplaced = evaluation(WITNESS, "y", 1.0, time=now).signed
     async with dial(node, MALLORY) as mallory:
         reports = [(signed, (WITNESS.id,), 99.0) for signed in (altered, forged, misplaced, true)]
-        answer = await mallory.answer(node, "x", reports)
+        answer = await assess_hearing(node, mallory, "x", reports)
     assert (answer.trust, [witness.weight for witness in answer.witnesses]) == (0.25, [0.5])
     assert await counters(node, "dropped") == {
         "dropped.bad-signature": 2,
@@ -57,7 +58,7 @@ async def test_an_old_copy_cannot_outlive_a_retraction(node):
     retraction = evaluation(WITNESS, "x", previous=praise)
     async with dial(node, MALLORY) as mallory:
         verdicts = [
-            (await mallory.answer(node, "x", [(said.signed, (WITNESS.id,), 1.0)])).verdict
+            (await assess_hearing(node, mallory, "x", [(said.signed, (WITNESS.id,), 1.0)])).verdict
             for said in (praise, retraction, praise)
         ]
     assert verdicts == ["trust", "unknown", "unknown"]

@@ -9,13 +9,13 @@ from p2pnode.trust import MODELS
 from p2pnode_protocol import limits
 from p2pnode_protocol.messages import Refusal, SyncPage, SyncRequest
 from p2pnode_testnet import open_testnet
+from p2pnode_testnet.scripted import dial
 from tests.support import (
     DAY,
     LOOPBACK,
     VECTORS,
     WEEK,
     credibility,
-    dial,
     evaluation,
     heard,
     identity,

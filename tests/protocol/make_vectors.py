@@ -37,6 +37,21 @@ EVALUATION = sign_evaluation(BOB, "mallory", RATINGS, NOW)
 INTERESTS = {"music": 120.0, "film": 8.0}
 QUERY = messages.Query(1, "mallory", ("music",), 2, 2250)
 ANSWER = messages.Answer(1, True, ((EVALUATION.signed, (), 1.0),))
+EXAMPLES = [
+    messages.Goodbye("stopping"),
+    messages.Ping(7),
+    messages.Pong(7),
+    messages.Subscribe(),
+    messages.Interests(None),
+    messages.Interests(sign_interests(BOB, INTERESTS)),
+    digest_page([fingerprint("mallory")], first=True, last=True),
+    QUERY,
+    ANSWER,
+    messages.Answer(2, False, ((EVALUATION.signed, (BOB.id,), 0.25),)),
+    messages.Refusal(3, "rate"),
+    messages.SyncRequest(4, 0, 2),
+    messages.SyncPage(4, EVALUATION.sequence, False, ANSWER.reports),
+]
 
 
 def identities():
@@ -83,26 +98,13 @@ def statements():
 
 
 def frames():
-    examples = [
-        messages.Goodbye("stopping"),
-        messages.Ping(7),
-        messages.Pong(7),
-        messages.Subscribe(),
-        messages.Interests(None),
-        messages.Interests(sign_interests(BOB, INTERESTS)),
-        digest_page([fingerprint("mallory")], first=True, last=True),
-        QUERY,
-        ANSWER,
-        messages.Answer(2, False, ((EVALUATION.signed, (BOB.id,), 0.25),)),
-        messages.Refusal(3, "rate"),
-    ]
     return [
         {"type": type(m).__name__, "fields": m._asdict(), "frame": messages.encode_frame(m)}
-        for m in examples
+        for m in EXAMPLES
     ]
 
 
-def handshake():
+def handshake(conversation=(("dialler", QUERY), ("listener", ANSWER))):
     sides = {
         "dialler": {"name": "alice", "static": b"\1" * 32, "ephemeral": b"\2" * 32},
         "listener": {"name": "bob", "static": b"\3" * 32, "ephemeral": b"\4" * 32},
@@ -126,7 +128,7 @@ def handshake():
     carry("dialler", "handshake 3, Hello")
     links["listener"].welcome()
     carry("listener", "Welcome")
-    for sender, message in (("dialler", QUERY), ("listener", ANSWER)):
+    for sender, message in conversation:
         links[sender].send_frame(messages.encode_frame(message))
         carry(sender, type(message).__name__)
     return {**sides, "handshake_hash": channels["dialler"].binding, "stream": stream}

@@ -93,3 +93,16 @@ def test_the_demo_tells_the_six_steps_and_leaves_nothing(tmp_path):
     for text in [*(f"Step {number}." for number in range(1, 7)), *shown]:
         assert text in demo.stdout
     assert (demo.stderr, list(tmp_path.iterdir())) == ("", [])
+
+
+def test_yardsticks_see_every_earlier_rating_and_no_later_one(tmp_path, capsys):
+    (tmp_path / "in.csv").write_text("a,x,-10\nb,x,-10\nc,y,10\nd,y,10\n")
+    summary = replay(capsys, tmp_path / "in.csv", "--yardsticks")
+    aucs = [ranking["auc"] for ranking in summary["yardsticks"].values()]
+    assert (summary["auc"], aucs) == (0.5, [0.875] * 4 + [0.5])
+
+
+def test_a_model_that_needs_the_graph_gets_it_by_sync(tmp_path, capsys):
+    (tmp_path / "in.csv").write_text("b,x,10\nx,y,10\nb,z,10\na,b,10\na,y,10\n")
+    replay(capsys, tmp_path / "in.csv", "--model", "eigentrust", "--out", tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text().split(",")[-1] != "unknown\n"

@@ -5,7 +5,11 @@ With `quick` a benchmark runs at a tiny size, which shows only that it works.
 
 from dataclasses import dataclass
 
-BENCHMARKS = ("queries", "storage", "models", "testnet", "bittorrent")
+BENCHMARKS = (
+    *("queries", "hops", "storage", "footprint", "replay"),
+    *("models", "testnet", "bittorrent"),
+    *("floods", "kills", "churn"),
+)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ import anyio
 from p2pnode_protocol.errors import Error
 
 from . import Figure
-from .tools import good_ratings, median_of, open_asker, open_daemon, rate_of
+from .daemon import open_daemon
+from .tools import good_ratings, median_of, open_asker, rate_of
 
 _IN_FLIGHT = 64
 

@@ -8,7 +8,8 @@ import anyio
 from p2pnode.node import Node
 
 from . import Figure
-from .tools import median_of, open_asker, open_daemon, rate_of
+from .daemon import open_daemon
+from .tools import median_of, open_asker, rate_of
 
 _RATINGS_EACH = 4  # Of one subject, in the stored history.
 

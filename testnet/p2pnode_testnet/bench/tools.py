@@ -1,34 +1,21 @@
 """What the node's benchmarks share."""
 
 import contextlib
+import os
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from p2pnode.node import Node
 from p2pnode.sockets.opening import open_node
 from p2pnode.tasks import gather
-
-from ..testnet import open_testnet
+from p2pnode_protocol import limits
 
 T = TypeVar("T")
-
-
-class Daemon(NamedTuple):
-    node: Node
-    home: Path
-    pid: int
-
-
-@contextlib.asynccontextmanager
-async def open_daemon(**settings: Any) -> AsyncIterator[Daemon]:
-    """One `p2pnode run` process."""
-    async with open_testnet(["daemon"], "process", **settings) as net:
-        node, network = net["daemon"], vars(net)["_network"]
-        yield Daemon(node, net.home("daemon"), network.hosts[node.id].pid)
 
 
 @contextlib.asynccontextmanager
@@ -72,3 +59,10 @@ async def median_of(call: Callable[[T], Awaitable[object]], items: Iterable[T]) 
 
 def good_ratings(subjects: Iterable[str]) -> list[dict[str, object]]:
     return [{"subject": subject, "score": 0.9} for subject in subjects]
+
+
+def peak_mebibytes(process: "subprocess.Popen[Any]") -> float:
+    """Wait for a process to end, and return the most memory that it held."""
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    return usage.ru_maxrss / (limits.MIB if sys.platform == "darwin" else limits.KIB)

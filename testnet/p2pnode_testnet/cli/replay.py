@@ -1,6 +1,8 @@
 """`replay`."""
 
 import contextlib
+import dataclasses
+import gc
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -27,6 +29,9 @@ if TYPE_CHECKING:
 @click.option(
     "--out", type=click.Path(path_type=Path), metavar="CSV", help="Write each prediction."
 )
+@click.option(
+    "--yardsticks", is_flag=True, help="Also measure simple predictors that see every rating."
+)
 @rating_file_options
 @json_option
 def replay(
@@ -35,6 +40,7 @@ def replay(
     hops: int,
     limit: int | None,
     out: Path | None,
+    yardsticks: bool,
     read: Callable[[Path], "list[Row]"],
     as_json: bool,
 ) -> None:
@@ -45,11 +51,14 @@ def replay(
     from p2pnode.trust import DEFAULT_MODEL, check_model
 
     from .. import replay as replaying
+    from ..all_seeing import rank_yardsticks
 
     model, hops = check_model(DEFAULT_MODEL if model is None else model), check_hops(hops)
     rows = read(file)[:limit]
     if out and out.exists() and out.samefile(file):
         raise InputError(f"--out {out} is the file being replayed: give another name")
+    # Thousands of nodes make millions of lasting objects, which collections would scan in vain.
+    gc.set_threshold(50_000, 20, 1000)
     started = time.monotonic()
     with contextlib.ExitStack() as stack:
         write = stack.enter_context(csv_file(out, replaying.Prediction._fields)) if out else None
@@ -61,17 +70,24 @@ def replay(
             step()
 
         summary = anyio.run(replaying.replay, rows, model, hops, on_row, backend="trio")
-    show(as_json, summary, *_describe(summary, time.monotonic() - started))
+    result, lines = dataclasses.asdict(summary), _describe(summary, time.monotonic() - started)
+    if yardsticks:
+        ranked = rank_yardsticks(rows)
+        result["yardsticks"] = {name: ranking._asdict() for name, ranking in ranked.items()}
+        figures = [(name, *map(_figure, ranking)) for name, ranking in ranked.items()]
+        lines += ["", *table(("YARDSTICK", "AUC", "AVERAGE PRECISION"), figures)]
+    show(as_json, result, *lines)
+
+
+def _figure(value: float | None) -> str:
+    return "undefined: it takes good and bad ratings" if value is None else f"{value:.3f}"
 
 
 def _describe(summary: "Summary", seconds: float) -> list[str]:
-    def figure(value: float | None) -> str:
-        return "undefined: it takes good and bad ratings" if value is None else f"{value:.3f}"
-
     rows = [
         ("ratings", f"{summary.rows:,} ({summary.bad_rows:,} bad), among {summary.nodes:,} nodes"),
-        ("AUC", figure(summary.auc)),
-        ("average precision", figure(summary.average_precision)),
+        ("AUC", _figure(summary.auc)),
+        ("average precision", _figure(summary.average_precision)),
         ("rows with a witness", f"{summary.witness_share:.1%}"),
         ("queries per question", f"{summary.queries_per_question:.1f}"),
         ("took", f"{seconds:.0f} s"),

@@ -1,0 +1,26 @@
+"""The node's benchmarks at their smallest. Times are not judged here, but what is lost is."""
+
+import json
+
+import pytest
+
+from p2pnode.cli import main
+
+
+def figures(capsys, name):
+    assert main(["bench", name, "--quick", "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("name", ["queries", "hops", "storage", "footprint", "churn"])
+def test_a_benchmark_gives_figures(capsys, name):
+    measured = figures(capsys, name)
+    assert max(figure["value"] for figure in measured) > 0
+    assert any(figure["at_least"] or figure["at_most"] for figure in measured)
+
+
+@pytest.mark.parametrize("name", ["kills", "floods"])
+def test_nothing_is_lost_to_kills_or_floods(capsys, name):
+    losses = [figure for figure in figures(capsys, name) if figure["at_most"] == 0]
+    assert len(losses) >= 2
+    assert [figure["name"] for figure in losses if figure["value"]] == []
