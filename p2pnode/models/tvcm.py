@@ -17,7 +17,7 @@ Credibility = Callable[[Sequence[Row]], Callable[[Row], float]]
 
 def mean_feedback(rating: Row) -> float:
     aspects = rating.aspects
-    return 2 * (sum(aspects.values()) / len(aspects) if aspects else rating.score) - 1
+    return 2 * (math.fsum(aspects.values()) / len(aspects) if aspects else rating.score) - 1
 
 
 @dataclass(frozen=True)

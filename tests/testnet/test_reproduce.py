@@ -78,6 +78,7 @@ def test_attacks_have_their_share_and_two_means_drops_the_smaller_cluster():
     "text",
     [
         f"# A comment\n\n{QWS}",
+        QWS.replace("100", "#DIV/0!").replace("Shop", '"Two\nlines"'),
         QWS.replace(",", ";").replace(".", ","),
         "Services\nService Classification,Reliability\n4,0.73\n1,0.6\n3,0.5\n",
     ],

@@ -27,9 +27,7 @@ def entropy_weights(ratings: Iterable[Row]) -> dict[str, float]:
 
 def evaluations(ratings: Sequence[Row]) -> list[float]:
     """E for each of one subject's ratings: its aspects under those weights, or else its score."""
-    weights = entropy_weights(ratings)
-    if not weights:
-        return [rating.score for rating in ratings]
+    weights = entropy_weights(rating for rating in ratings if rating.aspects)
     return [_evaluation(rating, weights) for rating in ratings]
 
 

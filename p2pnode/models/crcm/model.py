@@ -72,15 +72,16 @@ class Crcm(QCusum, Model):
         ]
 
     def _sift(self, own: Sequence[Row]) -> Iterator[tuple[Row, Point, str | None]]:
-        points = self.chart([rating.aspects.get("quality", rating.score) for rating in own])
-        judged = list(zip(own, points, strict=True))
-        to_come = Counter(rating.rater for rating, point in judged if point.dropped is None)
-        for rating, point in judged:
-            if point.dropped:
-                yield rating, point, point.dropped
-            else:
-                yield rating, point, "superseded" if to_come[rating.rater] > self.newest else None
-                to_come[rating.rater] -= 1
+        points = self.chart(list(map(_quality, own)))
+        reasons: list[str | None] = [point.dropped for point in points]
+        newer: dict[str, int] = {}  # Each rater's surviving ratings, counted from the end.
+        for at in reversed(range(len(own))):
+            if reasons[at] is None:
+                rater = own[at].rater
+                newer[rater] = newer.get(rater, 0) + 1
+                if newer[rater] > self.newest:
+                    reasons[at] = "superseded"
+        return zip(own, points, reasons, strict=True)
 
     def _explain(self, point: Point) -> str:
         if point.dropped is None:
@@ -106,3 +107,7 @@ class Crcm(QCusum, Model):
             for rating, value in zip(own, values[subject], strict=True):
                 reasonable[rating.rater] += abs(value - mean) < self.tolerance * mean - ROUNDING
         return {rater: (reasonable[rater] + 1) / (count + 2) for rater, count in given.items()}
+
+
+def _quality(rating: Row) -> float:
+    return rating.aspects.get("quality", rating.score) if rating.aspects else rating.score

@@ -10,6 +10,7 @@ from p2pnode.files.source import Source, shown_path
 from p2pnode_protocol.errors import InputError, quote
 
 _RELIABILITY_AT, _CLASS_AT = 4, 10  # Of its 13 columns.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?[,;|\t])")  # A spreadsheet's #N/A is a cell.
 _LAYOUT = "give QWS's 13 columns, or a header with Reliability and Class"
 
 
@@ -26,22 +27,9 @@ def read_qws(path: Path) -> list[float]:
 
 
 def _scores(source: Source) -> list[float]:
-    lines = [
-        (number, line)
-        for number, line in enumerate(source.lines(), 1)
-        if re.match(r'[\s",;|]*[^\s",;|#]', line)  # Neither empty nor a comment.
-    ]
-    # A tab or a semicolon on most lines outranks the commas, which may then be decimal.
-    delimiter = next(
-        (d for d in "\t;|" if 2 * sum(d in line for _, line in lines) > len(lines)), ","
-    )
     positions, has_header = (_RELIABILITY_AT, _CLASS_AT), False
     rows: list[tuple[int, list[str]]] = []
-    for number, line in lines:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error as error:
-            raise FileFault(f"this is not CSV ({error}): {_LAYOUT}", number) from None
+    for number, cells in _records(source):
         reliability = [at for at, cell in enumerate(cells) if "reliability" in cell.lower()]
         grade = [at for at, cell in enumerate(cells) if "class" in cell.lower()]
         names_both = reliability and grade and reliability[0] != grade[0]
@@ -58,6 +46,18 @@ def _scores(source: Source) -> list[float]:
         services.append((percent, _number(cells[positions[1]], "class", 1, 5, number)))
     whole = 100 if any(percent > 1 for percent, _ in services) else 1
     return [math.floor(grade * percent / whole + 0.5) / 5 for percent, grade in services]
+
+
+def _records(source: Source) -> list[tuple[int, list[str]]]:
+    lines = ["" if _COMMENT.match(line) else line for line in source.lines()]
+    # A tab or a semicolon on most lines outranks the commas, which may then be decimal.
+    half = sum(bool(line.strip()) for line in lines) / 2
+    delimiter = next((mark for mark in "\t;|" if sum(mark in x for x in lines) > half), ",")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        return [(reader.line_num, cells) for cells in reader if "".join(cells).strip()]
+    except csv.Error as error:
+        raise FileFault(f"this is not CSV ({error}): {_LAYOUT}", reader.line_num) from None
 
 
 def _is_title(rows: list[tuple[int, list[str]]]) -> bool:
