@@ -37,7 +37,7 @@ class History:
         # Each subject gets its share, so that a busy one does not hide a quiet one's changes.
         share = max(1, (moments - 1) // len(own))
         chosen = {len(self._ratings) - 1}
-        for places in own.values():
+        for places in filter(None, own.values()):
             chosen.update(places[len(places) * step // share] for step in range(share))
         self._places = sorted(chosen)
 
