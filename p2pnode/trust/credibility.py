@@ -6,6 +6,7 @@ NEWCOMER = 0.5
 _FALL = 0.3  # Of a recent record, for each piece of wrong advice.
 _RISE = 0.1  # Of the way to its ceiling, for each right one.
 _KEPT = 0.8  # Of earlier outcomes, at each new one.
+_FIRST_PRIOR = 0.75  # Most dealings are good: halfway between a toss-up and certainty.
 
 
 class Advice(NamedTuple):
@@ -54,4 +55,4 @@ class Outcomes(NamedTuple):
     @property
     def prior(self) -> float:
         """The chance that the next stranger is good."""
-        return (self.good + 0.5) / (self.good + self.bad + 1)
+        return (self.good + _FIRST_PRIOR) / (self.good + self.bad + 1)

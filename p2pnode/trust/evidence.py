@@ -6,7 +6,7 @@ from typing import NamedTuple
 from p2pnode_protocol.ratings import GOOD, Rating
 
 from ..results import Verdict, Witness
-from .credibility import Credibility
+from .credibility import Credibility, Outcomes
 
 
 class Decay(NamedTuple):
@@ -39,7 +39,7 @@ class Evidence(NamedTuple):
     decay: Decay
     own: Sequence[Rating]  # Oldest first, like each witness's.
     branches: Sequence[Branch]
-    prior: float = 0.5  # How the asker's recent dealings with strangers went.
+    prior: float = Outcomes().prior  # How the asker's recent dealings with strangers went.
     standings: Mapping[str, float] = {}  # The recent record of witnesses' own ratings.
 
 
