@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import threading
 import time
 from collections import defaultdict
@@ -24,6 +25,7 @@ log = logging.getLogger("p2pnode")
 
 _REMEMBERED_SECONDS = 900.0  # After a peer was last met. One that is turned away retries by then.
 _FRESH_SECONDS = 300.0  # A peer that is met again within this is not asked about again.
+_SURVEY_SECONDS = 3600.0  # Between looks at every address that the node holds: there may be many.
 
 Categories = tuple[str, ...]
 
@@ -55,6 +57,7 @@ class Gate:
         self._held: dict[str, Assessment] = {}  # Distrusted by own and synced evidence.
         self._enforced: dict[str, Assessment] = {}  # What the blocks were made from.
         self._cursor = node.next_changes().cursor
+        self._surveyed = -math.inf
         self._is_lifted = False
         self.blocks: Mapping[str, Block] = {}  # Replaced, never changed.
 
@@ -85,6 +88,7 @@ class Gate:
         self._cursor = found.cursor
         verdicts = {one.subject: one.verdict for one in found.changes if one.subject[:3] == "ip:"}
         if found.missed:
+            self._surveyed = -math.inf
             self.refresh()
         elif verdicts:
             self.reconsider(verdicts)
@@ -108,7 +112,7 @@ class Gate:
             self._allowlist = self._read_allowlist()
         except Error as error:
             log.warning("keeping the last allow-list: %s", error)
-        held = _distrusted(self._node.recall(prefix="ip:"))
+        held = _distrusted(self._recall())
         connected, oldest = self._connected(), time.monotonic() - _REMEMBERED_SECONDS
         with self._lock:
             news = held.keys() ^ self._held.keys()
@@ -135,6 +139,12 @@ class Gate:
     def _read_allowlist(self) -> Allowlist:
         node, policy = self._node, self._policy
         return Allowlist(node.home, node.address, policy.allow, policy.include_local)
+
+    def _recall(self) -> list[Assessment]:
+        if time.monotonic() < self._surveyed + _SURVEY_SECONDS:
+            return [answer for subject in self._held for answer in self._node.recall(subject)]
+        answers, self._surveyed = self._node.recall(prefix="ip:"), time.monotonic()
+        return answers
 
     def _connected(self) -> set[str]:
         addresses = set()

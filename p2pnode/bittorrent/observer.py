@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import libtorrent as lt
 
 from .download import Outcome
+from .sampling import BlockAlerts
 from .torrents import Torrent
 
 log = logging.getLogger("p2pnode")
@@ -31,10 +32,17 @@ _FLOODS: dict[type, int] = {
     lt.piece_finished_alert: _CATEGORY.piece_progress,
     lt.torrent_log_alert: _CATEGORY.torrent_log,
 }
-# libtorrent's smart ban compares a failed piece with its good copy, block by block, and says who
-# differed only in its log. The peer chooses its client's name (c), so the address is read from the
-# end, and never from a line long enough to have been cut.
-_SMART_BAN = re.compile(r" ?BANNING PEER \[ p: (\d+) \| b: \d+ \| c: .{,400} \| ip: (\S+) \]", re.S)
+_CHECKING = (lt.torrent_status.checking_files, lt.torrent_status.checking_resume_data)
+# libtorrent's smart ban notes who sent each block of a failed piece, and later who sent one that
+# differs from the good copy. It says so only in its log. The peer chooses its client's name (c), so
+# the address is read from the end, and never from a line long enough to have been cut.
+_SMART_BAN = re.compile(
+    r" ?(?P<what>STORE BLOCK CRC|BANNING PEER) \[ p: (?P<piece>\d+) \| b: (?P<block>\d+) "
+    r"\| c: .{,400} \| ip: (?P<ip>\S+) \]",
+    re.DOTALL,
+)
+# It comes before those notes, which `hash_failed_alert` does not always.
+_FAILURE = re.compile(r"\*\*\* PIECE_FINISHED \[ p: (?P<piece>\d+) \| chk: failed")
 
 
 class Sighting(NamedTuple):
@@ -60,13 +68,16 @@ class Observer:
         self._torrents: dict[int, Torrent] = {}
         self._files_by_kind: Counter[str] = Counter()
         self._findings = Findings()
+        self._block_alerts = BlockAlerts(session, bool(host_mask & _CATEGORY.block_progress))
+        self._overflowed = False
         self._readers: dict[type, Callable[[Any], object]] = {
-            lt.add_torrent_alert: lambda alert: self._torrent(alert.handle),
+            lt.add_torrent_alert: self._added,
             lt.hash_failed_alert: self._piece_failed,
-            lt.metadata_received_alert: lambda alert: self._torrent(alert.handle),
+            lt.metadata_received_alert: self._added,
             lt.peer_blocked_alert: self._turned_away,
             lt.peer_connect_alert: self._connected,
             lt.piece_finished_alert: self._piece_passed,
+            lt.state_changed_alert: self._state_changed,
             lt.torrent_finished_alert: self._finished,
             lt.torrent_log_alert: self._logged,
             lt.torrent_removed_alert: self._removed,
@@ -77,14 +88,17 @@ class Observer:
     def read(self, alerts: Sequence[lt.alert]) -> list[lt.alert]:
         """Return the alerts, without the floods that the host did not ask for."""
         readers, hidden, torrents = self._readers, self._hidden, self._torrents
-        if overflowed := bool(alerts) and type(alerts[-1]) is lt.alerts_dropped_alert:
+        self._overflowed = bool(alerts) and type(alerts[-1]) is lt.alerts_dropped_alert
+        if self._overflowed:
             log.warning("libtorrent dropped alerts, so some pieces go unrated: pop them more often")
-            readers = {**readers, lt.hash_failed_alert: lambda alert: None}
-        request, kept = lt.block_downloading_alert, []
+            for known in torrents.values():
+                known.download.forget_suppliers()
+        request, requests, kept = lt.block_downloading_alert, 0, []
         alert: Any
         for alert in alerts:
             kind = type(alert)
             if kind is request:  # One for each 16 KiB, so this is written out.
+                requests += 1
                 if torrent := torrents.get(hash(alert.handle)) or self._torrent(alert.handle):
                     blocks = torrent.download.requests[alert.piece_index]
                     blocks[alert.ip[0]] |= 1 << alert.block_index
@@ -92,7 +106,7 @@ class Observer:
                 readers[kind](alert)
             if kind not in hidden:
                 kept.append(alert)
-        if overflowed:
+        if self._block_alerts.spend(requests) or self._overflowed:
             self._lose_track()
         return kept
 
@@ -113,7 +127,7 @@ class Observer:
             self._forget(key)
         for handle in handles.values():
             with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
-                if torrent := self._torrent(handle):
+                if (torrent := self._torrent(handle)) and not torrent.is_finished:
                     queue = handle.get_download_queue()
                     torrent.download.lose_track([piece["piece_index"] for piece in queue])
 
@@ -124,6 +138,7 @@ class Observer:
             with contextlib.suppress(RuntimeError):
                 if handle.is_valid() and (info := handle.torrent_file()):
                     torrent = self._torrents[key] = Torrent(info)
+                    torrent.state = handle.status(0).state
                     self._files_by_kind += torrent.files_by_kind
                     self._findings.interests = dict(self._files_by_kind)
         return self._torrents.get(key)
@@ -136,6 +151,10 @@ class Observer:
 
     def _note(self, torrent: Torrent, outcomes: Iterable[Outcome]) -> None:
         self._findings.outcomes += [(outcome, torrent.categories) for outcome in outcomes]
+
+    def _added(self, alert: lt.torrent_alert) -> None:
+        if hash(alert.handle) not in self._torrents and (torrent := self._torrent(alert.handle)):
+            torrent.state = lt.torrent_status.checking_resume_data  # As it was then.
 
     def _connected(self, alert: lt.peer_connect_alert) -> None:
         torrent = self._torrent(alert.handle)
@@ -151,27 +170,41 @@ class Observer:
 
     def _pushed(self, alert: lt.unwanted_block_alert) -> None:
         """libtorrent keeps a block that nobody asked for, so a cheat could frame a peer with it."""
-        if (torrent := self._torrent(alert.handle)) and alert.block_index >= 0:
-            torrent.download.requests[alert.piece_index][alert.ip[0]] |= 1 << alert.block_index
+        if (torrent := self._torrent(alert.handle)) and not torrent.is_finished:
+            torrent.download.requests[alert.piece_index].setdefault(alert.ip[0], 0)
 
     def _piece_passed(self, alert: lt.piece_finished_alert) -> None:
-        if torrent := self._torrent(alert.handle):
+        torrent = self._torrent(alert.handle)
+        if torrent and torrent.state not in _CHECKING:
             torrent.download.piece_passed(alert.piece_index)
 
     def _piece_failed(self, alert: lt.hash_failed_alert) -> None:
         if torrent := self._torrent(alert.handle):
-            self._note(torrent, torrent.download.piece_failed(alert.piece_index))
+            heard_all = self._block_alerts.are_on and not self._overflowed
+            outcomes = torrent.download.piece_failed(alert.piece_index, heard_all=heard_all)
+            self._note(torrent, outcomes)
+            self._block_alerts.refill()
 
     def _logged(self, alert: lt.torrent_log_alert) -> None:
-        ban = _SMART_BAN.fullmatch(alert.log_message())
-        if ban and (torrent := self._torrent(alert.handle)):
-            self._note(torrent, torrent.download.proved_corrupt(int(ban[1]), ban[2]))
-            if torrent.is_finished:  # The proof may clear a peer whose rating was held back.
-                self._note(torrent, torrent.download.settle())
+        text = "" if self._overflowed else alert.log_message()
+        line = _FAILURE.match(text) or _SMART_BAN.fullmatch(text)
+        if line and (torrent := self._torrent(alert.handle)):
+            download, piece = torrent.download, int(line["piece"])
+            if line.re is _FAILURE:
+                download.expect_suppliers(piece)
+            elif line["what"] == "BANNING PEER":
+                self._note(torrent, download.proved_corrupt(piece, line["ip"]))
+            else:
+                self._note(torrent, download.supplied_failed(piece, int(line["block"]), line["ip"]))
+            if torrent.is_finished:  # A proof may clear a peer whose rating was held back.
+                self._note(torrent, download.settle())
+
+    def _state_changed(self, alert: lt.state_changed_alert) -> None:
+        if torrent := self._torrent(alert.handle):
+            torrent.state = alert.state
 
     def _finished(self, alert: lt.torrent_finished_alert) -> None:
         if torrent := self._torrent(alert.handle):
-            torrent.is_finished = True
             self._note(torrent, torrent.download.settle())
 
     def _removed(self, alert: lt.torrent_removed_alert) -> None:

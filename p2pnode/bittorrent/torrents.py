@@ -36,8 +36,12 @@ class Torrent:
         self.categories = tuple(kind for kind, _ in sizes.most_common(1))
         self.size = sizes.total()
         self.hashes = info.info_hashes()
-        self.is_finished = False
+        self.state = lt.torrent_status.downloading
         self.download = Download(self._data_in)
+
+    @property
+    def is_finished(self) -> bool:
+        return self.state in (lt.torrent_status.finished, lt.torrent_status.seeding)
 
     def _data_in(self, piece: int) -> int:
         return max(self._info.piece_size(piece) - self._padding[piece], 1)

@@ -22,16 +22,33 @@ def fails(download, piece, requests):
     return download.piece_failed(piece)
 
 
-def test_a_download_is_one_rating_for_the_bytes_that_surely_came_from_that_peer(download):
+def test_a_download_is_one_rating_for_each_peer_that_surely_sent_something(download):
     passes(download, 0, {HONEST: ALL})
-    passes(download, 1, {HONEST: 0b0111, CHEAT: 0b0110})
+    passes(download, 1, {HONEST: 0b0011, CHEAT: 0b0011})
     passes(download, 2, {"2001:db8::1": 0b0011, "2001:db8::2": 0b1100})
     passes(download, 3, {"0.0.0.0": ALL})
     assert download.settle() == [
-        Outcome("ip:2001:db8::/64", 1.0, PIECE),
-        Outcome(f"ip:{HONEST}", 1.0, PIECE + BLOCK_BYTES),
+        Outcome("ip:2001:db8::/64", 1.0, PIECE * 3 // 2),
+        Outcome(f"ip:{HONEST}", 1.0, PIECE * 3 // 2),
     ]
     assert download.settle() == []
+
+
+def test_bytes_of_unknown_origin_go_to_those_who_were_heard_of_late(download):
+    passes(download, 0, {CHEAT: ALL})
+    download.lose_track([])
+    passes(download, 1, {HONEST: 0b0001})
+    download.lose_track([])
+    passes(download, 2, {})
+    assert [outcome.size for outcome in download.settle()] == [2 * PIECE, PIECE]
+
+
+def test_libtorrents_list_of_suppliers_is_proof_only_within_one_try(download):
+    for blocks in ((0, 1), (2, 3)):
+        download.expect_suppliers(0)
+        assert [download.supplied_failed(0, block, CHEAT) for block in blocks] == [[], []]
+    assert download.supplied_failed(0, 0, CHEAT) == []
+    assert download.supplied_failed(0, 1, CHEAT) == [Outcome(f"ip:{CHEAT}", 0.0, PIECE)]
 
 
 def test_a_sole_supplier_of_a_failed_piece_is_rated_at_once_and_once_a_dealing(download):

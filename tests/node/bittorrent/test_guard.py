@@ -11,7 +11,7 @@ import libtorrent as lt
 import pytest
 
 from p2pnode import InputError, blocking
-from p2pnode.bittorrent import attach
+from p2pnode.bittorrent import attach, sampling
 from p2pnode.bittorrent.observer import _SMART_BAN
 from p2pnode_testnet.swarm import add_torrent, corrupt, make_torrent, quiet_session, wait_until
 from tests.support import LOOPBACK, identity
@@ -86,6 +86,20 @@ def test_a_download_becomes_one_rating_and_the_interests_follow_the_session(
     assert node.history() == [rating]
 
 
+def test_a_resumed_magnet_download_credits_only_what_was_sent(node, session, tmp_path):
+    seeder = Seeder(tmp_path / "seeder")
+    (tmp_path / "copy" / "album").mkdir(parents=True)
+    half = (seeder.path / "song.mp3").read_bytes()[: SIZE // 2]
+    (tmp_path / "copy" / "album" / "song.mp3").write_bytes(half)
+    parameters = lt.parse_magnet_uri(f"magnet:?xt=urn:btih:{seeder.handle.info_hashes().v1}")
+    parameters.save_path, parameters.peers = str(tmp_path / "copy"), [seeder.endpoint]
+    with attach(session, node, interests=False) as guard:
+        session.add_torrent(parameters)
+        run_until(guard, session, node.history)
+    assert [(one.value, one.categories) for one in node.history()] == [(SIZE / 2, ("music",))]
+    assert node.interests() == {}
+
+
 @pytest.mark.parametrize("observe", [False, True])
 def test_a_corrupt_seeder_is_rated_and_blocked_until_that_is_retracted(
     node, session, tmp_path, observe, caplog
@@ -104,6 +118,34 @@ def test_a_corrupt_seeder_is_rated_and_blocked_until_that_is_retracted(
         node.retract(SEEDER)
         wait_until(lambda: not guard.blocks(), "the block to end")
         assert not is_filtered(session, SEEDER)
+
+
+@pytest.mark.parametrize("is_corrupt", [False, True])
+def test_a_transfer_too_fast_to_follow_is_still_rated(
+    node, session, tmp_path, monkeypatch, is_corrupt
+):
+    def hears_blocks():
+        return session.get_settings()["alert_mask"] & lt.alert_category.block_progress
+
+    monkeypatch.setattr(sampling, "_BURST", 0)
+    monkeypatch.setattr(sampling, "_BLOCKS_PER_SECOND", 0)
+    seeder = Seeder(tmp_path / "seeder")
+    with attach(session, node) as guard:
+        handle = add_torrent(session, seeder.torrent, tmp_path / "copy")
+        handle.prioritize_pieces([4] + [0] * 15)
+        handle.connect_peer(seeder.endpoint)
+        run_until(guard, session, node.history)
+        assert not hears_blocks()
+        if is_corrupt:
+            corrupt(seeder.path / "song.mp3")
+        handle.prioritize_pieces([4] * 16)
+        handle.connect_peer(seeder.endpoint)
+        run_until(guard, session, lambda: len(node.history()) > 1)
+        rating = node.history()[1]
+        assert (rating.score, rating.value) == (
+            (0, SIZE / 16) if is_corrupt else (1, SIZE * 15 / 16)
+        )
+        assert not hears_blocks()
 
 
 def test_a_peer_is_asked_about_when_it_appears(node, friend, session, tmp_path):
@@ -284,7 +326,7 @@ def test_a_client_name_cannot_put_another_address_into_a_ban():
         return f"BANNING PEER [ p: 3 | b: 1 | c: {client} | hash1: 0a | hash2: 0b | ip: {CHEAT} ]"
 
     forged = f"x | ip: {OTHER} ]"
-    assert _SMART_BAN.fullmatch(line(f"{forged}\n")).groups() == ("3", CHEAT)
+    assert _SMART_BAN.fullmatch(line(f"{forged}\n")).groups() == ("BANNING PEER", "3", "1", CHEAT)
     assert not _SMART_BAN.fullmatch(line("x" * 460 + forged).partition(" | hash1")[0])
 
 
