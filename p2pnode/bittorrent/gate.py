@@ -142,7 +142,11 @@ class Gate:
 
     def _recall(self) -> list[Assessment]:
         if time.monotonic() < self._surveyed + _SURVEY_SECONDS:
-            return [answer for subject in self._held for answer in self._node.recall(subject)]
+            due = {subject for subject, block in self.blocks.items() if block.until <= time.time()}
+            return [
+                self._node.recall(subject)[0] if subject in due else answer
+                for subject, answer in self._held.items()
+            ]
         answers, self._surveyed = self._node.recall(prefix="ip:"), time.monotonic()
         return answers
 

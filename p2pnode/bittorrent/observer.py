@@ -159,6 +159,8 @@ class Observer:
     def _connected(self, alert: lt.peer_connect_alert) -> None:
         torrent = self._torrent(alert.handle)
         self._findings.sightings.append(Sighting(alert.ip, torrent.categories if torrent else ()))
+        if torrent and torrent.hashes.has_v2() and not torrent.is_finished:
+            self._block_alerts.refill()  # The smart ban is silent on these, so watch the newcomer.
 
     def _turned_away(self, alert: lt.peer_blocked_alert) -> None:
         # Port 0 means that a new filter dropped a known peer, which is no news.
