@@ -1,10 +1,9 @@
 """The one door: every request is checked here, and every failure becomes a JSON error."""
 
-import contextlib
 from pathlib import Path
 
 import anyio
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
@@ -18,7 +17,6 @@ from .inputs import Refusal, check_fields, read_body
 from .routes import ROUTES, Call, Route
 
 _BULK_ITEMS = 200  # A longer result is encoded in a thread.
-_DRAIN_SECONDS = 1.0
 _HEADERS = {
     "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -31,39 +29,21 @@ class Application:
         self._home = home
         self._node = node
         self._access = access
-        self._requests: set[anyio.CancelScope] = set()
-
-    def stop(self) -> None:
-        """End the requests in progress: an event stream would never end by itself."""
-        for request in self._requests:
-            request.cancel()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan":
-            for _ in ("startup", "shutdown"):
-                await send({"type": f"{(await receive())['type']}.complete"})
-        elif scope["type"] == "websocket":
-            await send({"type": "websocket.close"})
-        else:
-            with anyio.CancelScope() as lifetime, contextlib.suppress(ClientDisconnect):
-                self._requests.add(lifetime)
-                try:
-                    response = await self._respond(Request(scope, receive))
-                    response.headers.update(_HEADERS)
-                    await response(scope, receive, send)
-                finally:
-                    self._requests.discard(lifetime)
+        response = await self._respond(Request(scope, receive))
+        response.headers.update(_HEADERS)
+        await response(scope, receive, send)
 
     async def _respond(self, request: Request) -> Response:
         try:
             return await self._answer(request)
         except Refusal as refusal:
-            await _drain(request)
-            response = _error(refusal.status, refusal, refusal.field)
+            response = error_response(refusal.status, refusal, refusal.field)
         except InputError as error:  # Each field was good by itself, so it is their sum.
-            response = _error(400, error, "body")
+            response = error_response(400, error, "body")
         except Error as error:
-            response = _error(503 if isinstance(error, ClosedError) else 500, error, None)
+            response = error_response(503 if isinstance(error, ClosedError) else 500, error, None)
         if response.status_code == 401:
             response.headers["WWW-Authenticate"] = "Bearer"
         elif response.status_code == 405:
@@ -102,16 +82,9 @@ def _find_route(request: Request) -> Route:
     raise Refusal(405, f"bad method {quote(request.method)}: use {' or '.join(routes)}", "method")
 
 
-async def _drain(request: Request) -> None:
-    """Discard the rest of a body: a client that is still sending would not see the refusal."""
-    with anyio.move_on_after(_DRAIN_SECONDS), contextlib.suppress(RuntimeError):  # All was read.
-        async for _ in request.stream():
-            pass
-
-
 def _json(result: object, status: int = 200) -> Response:
     return Response(dump_json(result) + "\n", status, media_type="application/json")
 
 
-def _error(status: int, error: Exception, field: str | None) -> Response:
+def error_response(status: int, error: Exception | str, field: str | None) -> Response:
     return _json({"error": str(error), "field": field}, status)

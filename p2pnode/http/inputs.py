@@ -1,5 +1,6 @@
 """What requests may hold. Each field's check and its JSON Schema stand side by side."""
 
+import contextlib
 import json
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -125,8 +126,8 @@ def check_field(name: str, value: object, given_as: str | None = None) -> Any:
 async def read_body(request: Request) -> dict[str, object]:
     body = bytearray()
     with anyio.move_on_after(_BODY_SECONDS) as deadline:
-        async for chunk in request.stream():
-            if len(body) <= BODY_BYTES:  # The rest is read too, or the sender would see no answer.
+        async with contextlib.aclosing(request.stream()) as chunks:
+            while len(body) <= BODY_BYTES and (chunk := await anext(chunks, None)) is not None:
                 body += chunk
     if len(body) > BODY_BYTES:
         raise Refusal(413, f"the body is over {BODY_BYTES:,} bytes: send less", "body")

@@ -1,6 +1,6 @@
 """The routes, in one table that both serves them and describes them."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import Awaitable, Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,14 +15,12 @@ from p2pnode_protocol.ratings import Rating
 from ..allowlist import Allowlist
 from ..blocklist import FORMATS, Block, blocks_from, format_blocks, placeholder
 from ..errors import HomeError
-from ..json_form import dump_json
 from ..node import Node
 from ..results import Assessment, Peer, Status, Synced
 from .access import Need
+from .events import EventStream
 from .inputs import Refusal, check_field
 from .metrics import METRICS_TYPE, format_metrics
-
-_QUIET_SECONDS = 15.0  # Then the event stream sends a comment, so that nothing times out.
 
 
 class Call(NamedTuple):
@@ -106,19 +104,7 @@ async def _events(call: Call) -> Response:
         after = check_field("after", resumed, "Last-Event-ID")
     if after is None:
         after = (await call.node.next_changes()).cursor
-
-    async def stream(cursor: int) -> AsyncIterator[str]:
-        yield f"id: {cursor}\n\n"  # So that a client can resume before it has seen any event.
-        while True:
-            batch = await call.node.next_changes(cursor, _QUIET_SECONDS)
-            cursor = batch.cursor
-            events = ["event: missed\ndata: {}\n\n"] * bool(batch.missed) + [
-                f"id: {change.number}\nevent: verdict\ndata: {dump_json(change)}\n\n"
-                for change in batch.changes
-            ]
-            yield "".join(events) or ":\n\n"
-
-    return StreamingResponse(stream(after), media_type="text/event-stream")
+    return StreamingResponse(EventStream(call.node, after), media_type="text/event-stream")
 
 
 async def _health(call: Call) -> dict[str, str]:

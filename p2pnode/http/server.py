@@ -1,88 +1,156 @@
-"""Running the application on Hypercorn, under whichever event loop the caller has."""
+"""HTTP/1.1 for the application, on h11 and anyio. Nothing on one connection can end another.
 
-import asyncio
+Not Hypercorn: under trio, one malformed upgrade request ends its server, and the node with it.
+"""
+
 import contextlib
-import errno
 import ipaddress
 import logging
-import socket
 from collections.abc import AsyncIterator
+from email.utils import formatdate
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import anyio
-from hypercorn.config import Config, Sockets
+import h11
+from anyio.abc import SocketAttribute, SocketStream
+from starlette.types import ASGIApp, Message
 
 from p2pnode_protocol.addresses import Endpoint
 
 from ..errors import NetworkError
 from ..node import Node
+from ..sockets.carrier import BROKEN_STREAM
+from ..sockets.listening import accept_forever, listen
 from ..tasks import background_tasks
 from .access import Access
-from .app import Application
+from .app import Application, error_response
 
 log = logging.getLogger("p2pnode")
 
-_UNREAD_MILLISECONDS = 10_000  # A client that stops reading would otherwise hold up shutdown.
-
-
-class _Config(Config):
-    graceful_timeout = 1.0
-    include_server_header = False
-
-    def __init__(self, listener: socket.socket) -> None:
-        self._listener = listener
-        self.errorlog = log.getChild("http")
-        self.errorlog.setLevel(logging.WARNING)  # Not its "CTRL + C to quit".
-
-    def create_sockets(self) -> Sockets:
-        return Sockets([], [self._listener], [])
+_CONNECTIONS = 256  # At once. The oldest idle one gives way, so idlers lock nobody out.
+_HEAD_BYTES = 16_384
+_PATIENCE_SECONDS = 30.0  # For a request's head, and for the client to take each chunk.
+_DRAIN_SECONDS = 5.0
+_CHUNK_BYTES = 65_536
 
 
 @contextlib.asynccontextmanager
 async def serve(home: Path, node: Node, endpoint: Endpoint) -> AsyncIterator[str]:
-    access = await anyio.to_thread.run_sync(Access, home, endpoint.host)
-    application, stopping = Application(home, node, access), anyio.Event()
-    with await _listen(endpoint) as listener:
-        host, port = listener.getsockname()[:2]
+    application = Application(
+        home, node, await anyio.to_thread.run_sync(Access, home, endpoint.host)
+    )
+    connections: dict[_Connection, None] = {}
+
+    async def converse(stream: SocketStream) -> None:
+        if len(connections) >= _CONNECTIONS:
+            if not (idler := next((one for one in connections if one.is_idle), None)):
+                return
+            del connections[idler]
+            idler.lifetime.cancel()
+        connection = _Connection(stream)
+        connections[connection] = None
+        try:
+            with connection.lifetime, contextlib.suppress(*BROKEN_STREAM):
+                await connection.converse(application)
+        except Exception:
+            log.exception("internal error")
+        finally:
+            connections.pop(connection, None)
+
+    try:
+        listeners, bound = await listen(endpoint)
+    except NetworkError as error:
+        raise NetworkError(str(error).replace("--listen", "--http")) from error
+    async with contextlib.AsyncExitStack() as stack:
+        for listener in listeners:
+            stack.push_async_callback(anyio.aclose_forcefully, listener)
+        host = listeners[0].extra(SocketAttribute.local_address)[0]
         if not ipaddress.ip_address(host).is_loopback:
             log.warning("the HTTP API is open to other machines, and its tokens travel in clear")
-        async with background_tasks() as tasks:
-            tasks.start_soon(_run, application, _Config(listener), stopping)
-            try:
-                yield f"http://{Endpoint(endpoint.host, port)}"
-            finally:
-                application.stop()
-                stopping.set()
+        tasks = await stack.enter_async_context(background_tasks())
+        for listener in listeners:
+            tasks.start_soon(accept_forever, listener, tasks, converse)
+        yield f"http://{bound}"
 
 
-async def _run(application: Any, config: Config, stopping: anyio.Event) -> None:
-    # Shielded, since only Hypercorn's own shutdown closes all that it opened.
-    # Given a trigger, it installs no signal handlers.
-    with anyio.CancelScope(shield=True):
-        if anyio.get_cancelled_exc_class() is asyncio.CancelledError:
-            from hypercorn.asyncio import serve as serve_on_asyncio
+class _Connection:
+    def __init__(self, stream: SocketStream) -> None:
+        self._stream = stream
+        self._http = h11.Connection(h11.SERVER, _HEAD_BYTES)
+        self._wants_body = True
+        self.lifetime = anyio.CancelScope()
 
-            await serve_on_asyncio(application, config, shutdown_trigger=stopping.wait)
-        else:
-            from hypercorn.trio import serve as serve_on_trio
+    @property
+    def is_idle(self) -> bool:
+        return self._http.their_state is h11.IDLE
 
-            await serve_on_trio(application, config, shutdown_trigger=stopping.wait)
+    async def converse(self, application: ASGIApp) -> None:
+        try:
+            while await self._exchange(application):
+                self._http.start_next_cycle()
+        except h11.RemoteProtocolError as error:
+            if self._http.our_state in (h11.IDLE, h11.SEND_RESPONSE):
+                response = error_response(error.error_status_hint, f"bad HTTP: {error}", "request")
+                await response({"type": "http"}, self._receive, self._send)
 
+    async def _exchange(self, application: ASGIApp) -> bool:
+        """Answer one request, and return whether another may follow."""
+        self._wants_body = True
+        with anyio.fail_after(_PATIENCE_SECONDS):
+            request = await self._next_event()
+        if not isinstance(request, h11.Request):
+            return False
+        self._wants_body = request.method != b"HEAD"
+        path, _, query = request.target.partition(b"?")
+        scope = {
+            "type": "http",
+            "asgi": {"version": "3.0", "spec_version": "2.3"},
+            "method": request.method.decode(),
+            "path": unquote(path),
+            "query_string": query,
+            "headers": list(request.headers),
+        }
+        await application(scope, self._receive, self._send)
+        # A client that is still sending a refused body would not see the answer if we hung up.
+        with anyio.move_on_after(_DRAIN_SECONDS):
+            while self._http.their_state is h11.SEND_BODY:
+                await self._next_event()
+        return self._http.states == {h11.CLIENT: h11.DONE, h11.SERVER: h11.DONE}
 
-async def _listen(endpoint: Endpoint) -> socket.socket:
-    try:
-        found = await anyio.getaddrinfo(*endpoint, type=socket.SOCK_STREAM)
-        family, *_, address = min(found)  # IPv4, where a name has both.
-        listener = socket.create_server(address, family=family)
-    except OSError as error:
-        if error.errno == errno.EADDRINUSE:
-            problem = f"port {endpoint.port} is already in use; choose another with --http"
-        else:
-            problem = f"{error.strerror}; give an address of this machine with --http"
-        raise NetworkError(f"cannot serve HTTP on {endpoint}: {problem}") from error
-    listener.setblocking(False)
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    if hasattr(socket, "TCP_USER_TIMEOUT"):
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNREAD_MILLISECONDS)
-    return listener
+    async def _next_event(self) -> object:
+        while (event := self._http.next_event()) is h11.NEED_DATA:
+            self._http.receive_data(await self._stream.receive())
+        return event
+
+    async def _receive(self) -> Message:
+        if self._http.their_state is not h11.SEND_BODY:  # An event stream listens for the end.
+            with contextlib.suppress(*BROKEN_STREAM):
+                await self._stream.receive()
+            return {"type": "http.disconnect"}
+        if self._http.they_are_waiting_for_100_continue:
+            await self._write(h11.InformationalResponse(status_code=100, headers=[]))
+        event = await self._next_event()
+        body = bytes(event.data) if isinstance(event, h11.Data) else b""
+        return {"type": "http.request", "body": body, "more_body": isinstance(event, h11.Data)}
+
+    async def _send(self, message: Message) -> None:
+        if message["type"] == "http.response.start":
+            status = HTTPStatus(message["status"])
+            headers: Any = [*message["headers"], ("date", formatdate(usegmt=True))]
+            await self._write(
+                h11.Response(status_code=status, reason=status.phrase, headers=headers)
+            )
+            return
+        body = message["body"] if self._wants_body else b""
+        for start in range(0, len(body), _CHUNK_BYTES):
+            await self._write(h11.Data(body[start : start + _CHUNK_BYTES]))
+        if not message.get("more_body"):
+            await self._write(h11.EndOfMessage())
+
+    async def _write(self, event: h11.Event) -> None:
+        if data := self._http.send(event):
+            with anyio.fail_after(_PATIENCE_SECONDS):  # Its TimeoutError is a broken stream.
+                await self._stream.send(data)

@@ -1,3 +1,4 @@
+import contextlib
 import signal
 import socket
 
@@ -6,7 +7,7 @@ import httpx
 import pytest
 
 from p2pnode import HomeError, NetworkError, open_node
-from p2pnode.http import serve_http
+from p2pnode.http import serve_http, server
 from p2pnode.http.routes import ROUTES
 from tests.node.http.conftest import node_with_api, open_api
 from tests.support import LOOPBACK
@@ -54,6 +55,37 @@ def test_pages_of_other_sites_are_refused_even_with_the_token(api):
         )
 
 
+HEAD = b" HTTP/1.1\r\nHost: localhost\r\n"
+CHUNKED = b"Transfer-Encoding: chunked\r\n\r\n"
+MALFORMED = [
+    (b"garbage\r\n\r\n", 400),
+    (b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", 403),
+    (b"GET /health" + HEAD + b"Upgrade: h2c\r\nHTTP2-Settings: \xff\r\n\r\n", 200),
+    (b"GET /health" + HEAD + b"Host: other.example\r\n\r\n", 400),
+    (b"GET /health" + HEAD + b"X: " + b"x" * 17_000, 431),
+    (b"CONNECT /health" + HEAD + b"\r\n", 405),
+    (b"HEAD /health" + HEAD + CHUNKED + b"z\r\n", 200),
+    (b"POST /v1/sync" + HEAD + b"AUTH\r\n" + CHUNKED + b"z\r\n", 400),
+    (b"GET /v1/events" + HEAD + b"AUTH\r\n" + CHUNKED + b"0\r\n\r\n", 200),
+    (b"POST /v1/sync" + HEAD + b"AUTH\r\nContent-Length: 2\r\nExpect: 100-continue\r\n\r\n", 100),
+]
+
+
+def test_odd_requests_and_idlers_end_only_their_own_connections(api, monkeypatch):
+    monkeypatch.setattr(server, "_CONNECTIONS", 16)
+    address = "127.0.0.1", api.base_url.port
+    authorization = f"Authorization: {api.headers['authorization']}".encode()
+    with api.stream("GET", "/v1/events") as events, contextlib.ExitStack() as idlers:
+        for request, status in MALFORMED:
+            with socket.create_connection(address, 30) as client:
+                client.sendall(request.replace(b"AUTH", authorization))
+                assert client.recv(12) == b"HTTP/1.1 %d" % status, request
+        for _ in range(32):
+            idlers.enter_context(socket.create_connection(address, 30))
+        api.post("/v1/record", json={"subject": "mallory", "score": 0}).raise_for_status()
+        assert "event: verdict" in events.iter_lines()
+
+
 def test_tokens_are_private_and_last_until_they_are_deleted(tmp_path):
     def start():
         with open_api(tmp_path, "trio"):
@@ -85,7 +117,7 @@ def test_it_stops_with_clients_in_mid_request_and_takes_no_signals(tmp_path, bac
             assert handlers == [signal.getsignal(number) for number in signal.valid_signals()]
         for stream in streams:
             async with stream:
-                with anyio.fail_after(20):
+                with anyio.fail_after(20), contextlib.suppress(anyio.BrokenResourceError):
                     async for _ in stream:
                         pass
         socket.create_server(address).close()

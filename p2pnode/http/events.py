@@ -1,0 +1,33 @@
+"""Verdict changes as server-sent events."""
+
+from collections.abc import AsyncIterator
+
+from ..errors import ClosedError
+from ..json_form import dump_json
+from ..node import Node
+
+_QUIET_SECONDS = 15.0  # Then a comment is sent, so that nothing on the way times out.
+
+
+class EventStream(AsyncIterator[str]):
+    """Not a generator, which would need closing when the client hangs up."""
+
+    def __init__(self, node: Node, cursor: int) -> None:
+        self._node = node
+        self._cursor = cursor
+        self._has_begun = False
+
+    async def __anext__(self) -> str:
+        if not self._has_begun:
+            self._has_begun = True
+            return f"id: {self._cursor}\n\n"  # So that a client can resume before any event.
+        try:
+            batch = await self._node.next_changes(self._cursor, _QUIET_SECONDS)
+        except ClosedError:
+            raise StopAsyncIteration from None
+        self._cursor = batch.cursor
+        events = ["event: missed\ndata: {}\n\n"] * batch.missed + [
+            f"id: {change.number}\nevent: verdict\ndata: {dump_json(change)}\n\n"
+            for change in batch.changes
+        ]
+        return "".join(events) or ":\n\n"
