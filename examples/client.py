@@ -31,42 +31,52 @@ class Client:
         self.session = session
         self.guard = guard
         self.corrupt_pieces = 0
+        self.banned: set[str] = set()  # By libtorrent itself.
 
     def poll(self) -> list[lt.alert]:
         time.sleep(0.02)
-        return self.guard.handle(self.session.pop_alerts())
+        alerts = self.guard.handle(self.session.pop_alerts())
+        for alert in alerts:
+            if isinstance(alert, lt.hash_failed_alert):
+                self.corrupt_pieces += 1
+            elif isinstance(alert, lt.peer_ban_alert):
+                self.banned.add(alert.ip[0])
+        return alerts
 
     def fetch(self, torrent: bytes, folder: Path, peers: list[Endpoint]) -> None:
         if self.guard.assess_torrent(lt.load_torrent_buffer(torrent)).verdict == "distrust":
             raise Error("this torrent is distrusted: `p2pnode ask` with its btih: hash says why")
-        while not self._attempt(torrent, folder, peers):
-            log.info("libtorrent banned every peer; trying again with those not proved guilty")
-        self.guard.flush()
-
-    def _attempt(self, torrent: bytes, folder: Path, peers: list[Endpoint]) -> bool:
         handle = add_torrent(self.session, torrent, folder)
-        self.guard.flush()
-        if not (usable := self.guard.vet(peers)):
-            raise Error("every peer is distrusted: give another")
+        usable = self.guard.vet(peers)
         for peer in usable:
             handle.connect_peer(tuple(peer))
-        left, done, progressed = {peer.host for peer in usable}, 0, time.monotonic()
-        while left and not (status := handle.status()).is_seeding:
+        done, progressed = 0, time.monotonic()
+        while not (status := handle.status()).is_seeding:
             if status.num_pieces > done:
                 done, progressed = status.num_pieces, time.monotonic()
             elif time.monotonic() > progressed + PATIENCE_SECONDS:
                 raise Error(f"no peer sent a good piece for {PATIENCE_SECONDS} seconds")
-            for alert in self.poll():
-                if isinstance(alert, lt.hash_failed_alert):
-                    self.corrupt_pieces += 1
-                elif isinstance(alert, lt.peer_ban_alert):
-                    # It bans on suspicion, so it also bans honest peers who shared bad pieces.
-                    left.discard(alert.ip[0])
-            left -= {block.first for block in self.guard.blocks()}
+            self.poll()
+            if not (usable := self.guard.vet(usable)):
+                raise Error("every peer is distrusted: give another")
+            if all(peer.host in self.banned for peer in usable):
+                self.pardon(handle, usable[0])
+        # libtorrent is still reading pieces back, to see who had spoilt them.
+        handle.flush_cache()
+        while not any(isinstance(alert, lt.cache_flushed_alert) for alert in self.poll()):
+            pass
         self.poll()
-        if not (is_complete := handle.status().is_seeding):
-            self.session.remove_torrent(handle)
-        return is_complete
+        self.guard.flush()
+
+    def pardon(self, handle: lt.torrent_handle, peer: Endpoint) -> None:
+        """libtorrent bans on suspicion, honest peers too. Alone, a peer shows what it is."""
+        log.info("libtorrent has banned every peer: giving %s another chance", peer.host)
+        rules, closed = self.session.get_ip_filter(), self.session.get_ip_filter()
+        closed.add_rule(peer.host, peer.host, 1)
+        self.session.set_ip_filter(closed)  # It forgets a filtered peer, and with it the ban.
+        self.session.set_ip_filter(rules)
+        self.banned.remove(peer.host)
+        handle.connect_peer(tuple(peer))
 
 
 @contextlib.contextmanager

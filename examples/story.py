@@ -14,6 +14,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import libtorrent as lt
@@ -43,7 +44,7 @@ class Record:
     mallory_bytes_from_carol: int = 0
     sam_bytes_from_carol: int = 0
     ratings_of_sam: list[float] = dataclasses.field(default_factory=list)
-    ratings_of_mallory: list[float] = dataclasses.field(default_factory=list)
+    alice_ratings_of_mallory: list[float] = dataclasses.field(default_factory=list)
 
 
 class Story:
@@ -80,7 +81,19 @@ class Story:
     def fetch_album(self, name: str) -> int:
         client = self.clients[name]
         seeders = [Endpoint(HOSTS[one], it.listen_port()) for one, it in self.strangers.items()]
-        client.fetch(self.album, self.folder / name, seeders[::-1])
+        sam, mallory = self.seeds.values()
+        before = mallory.status().total_payload_upload
+        sam.set_upload_limit(20_000)  # On loopback he could be done before Mallory is even dialled.
+        with ThreadPoolExecutor() as thread:
+            fetching = thread.submit(client.fetch, self.album, self.folder / name, seeders)
+
+            def mallory_had_her_turn() -> bool:
+                has_sent = mallory.status().total_payload_upload > before
+                return has_sent or bool(client.guard.blocks()) or fetching.done()
+
+            wait_until(mallory_had_her_turn, "Mallory")
+            sam.set_upload_limit(-1)
+            fetching.result()
         self.say(f"   Done, and {client.corrupt_pieces} pieces failed their hash on the way.")
         self.tell_blocks(client)
         return client.corrupt_pieces
@@ -140,10 +153,10 @@ def tell(trust: bool, say: Callable[[str], None]) -> Record:
     with contextlib.ExitStack() as stack:
         story = Story(stack, trust, say)
         story.alice_meets_the_cheat()
+        story.record.alice_ratings_of_mallory = story.ratings_of("mallory")
         story.bob_asks_first()
         story.carol_asks_before_serving()
         story.record.ratings_of_sam = story.ratings_of("sam")
-        story.record.ratings_of_mallory = story.ratings_of("mallory")
         return story.record
 
 
@@ -157,7 +170,7 @@ def main() -> int:
     cheat_bad = honest_bad = 0
     for run in range(1, options.repeat + 1):
         record = tell(not options.no_trust, say)
-        cheat_bad += min(record.ratings_of_mallory, default=1) < 0.5
+        cheat_bad += min(record.alice_ratings_of_mallory, default=1) < 0.5
         honest_bad += min(record.ratings_of_sam, default=1) < 0.5
         if options.json:
             print(json.dumps(dataclasses.asdict(record)), flush=True)

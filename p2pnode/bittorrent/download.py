@@ -42,6 +42,7 @@ class Download:
         # Requests stand in for deliveries, which libtorrent reports late or never.
         self.requests: defaultdict[int, defaultdict[str, int]] = defaultdict(_no_blocks)
         self._deliveries: dict[int, defaultdict[str, int]] = {}
+        self._supplied: set[tuple[int, int, str]] = set()  # Piece, block and sender, in any try.
         self._heard: Counter[str] = Counter()  # Verified bytes of late, by their known sender.
         self._unheard = 0  # Verified bytes with none.
         self._is_new_sample = False
@@ -80,7 +81,7 @@ class Download:
         if heard_all and len(requests) == 1:
             [(address, blocks)] = requests.items()
             if self._is_whole(piece, blocks):
-                return self.proved_corrupt(piece, address)
+                return self._proved_corrupt(piece, address)
         self._suspects.setdefault(piece, set()).update(map(self._subject, requests))
         return []
 
@@ -90,24 +91,17 @@ class Download:
     def supplied_failed(self, piece: int, block: int, address: str) -> list[Outcome]:
         """libtorrent's own word on who sent one block of the piece that has just failed."""
         self._suspects.setdefault(piece, set()).add(self._subject(address))
+        self._supplied.add((piece, block, self._subject(address)))
         blocks = self._deliveries.get(piece, _no_blocks())
         blocks[address] |= 1 << block
-        return self.proved_corrupt(piece, address) if self._is_whole(piece, blocks[address]) else []
+        return (
+            self._proved_corrupt(piece, address) if self._is_whole(piece, blocks[address]) else []
+        )
 
-    def proved_corrupt(self, piece: int, address: str) -> list[Outcome]:
-        """A bad outcome comes at once, and only once until the next `settle`."""
-        if address == _NOBODY:
-            return []
-        self._apportion()
-        self._suspects.pop(piece, None)
-        subject = self._subject(address)
-        tally = self._tallies[subject]
-        tally.corrupt[piece] = self._data_in(piece)
-        outcome = tally.outcome(subject)
-        if tally.is_condemned or outcome.score >= GOOD:
-            return []
-        tally.is_condemned = True
-        return [outcome]
+    def block_differed(self, piece: int, block: int, address: str) -> list[Outcome]:
+        """libtorrent can name a newcomer that took the sender's place in its list of peers."""
+        was_sender = (piece, block, self._subject(address)) in self._supplied
+        return self._proved_corrupt(piece, address) if was_sender else []
 
     def settle(self) -> list[Outcome]:
         """The good outcomes so far. A peer under open suspicion gets none: it may be the cheat."""
@@ -124,6 +118,21 @@ class Download:
             del self._tallies[subject]
         self._is_new_sample = True
         self._subjects.clear()
+
+    def _proved_corrupt(self, piece: int, address: str) -> list[Outcome]:
+        """A bad outcome comes at once, and only once until the next `settle`."""
+        if address == _NOBODY:
+            return []
+        self._apportion()
+        self._suspects.pop(piece, None)
+        subject = self._subject(address)
+        tally = self._tallies[subject]
+        tally.corrupt[piece] = self._data_in(piece)
+        outcome = tally.outcome(subject)
+        if tally.is_condemned or outcome.score >= GOOD:
+            return []
+        tally.is_condemned = True
+        return [outcome]
 
     def _credit(self, subject: str, size: int) -> None:
         if self._is_new_sample:  # The last one stands until now, since the download may end first.

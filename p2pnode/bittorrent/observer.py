@@ -195,7 +195,7 @@ class Observer:
             if line.re is _FAILURE:
                 download.expect_suppliers(piece)
             elif line["what"] == "BANNING PEER":
-                self._note(torrent, download.proved_corrupt(piece, line["ip"]))
+                self._note(torrent, download.block_differed(piece, int(line["block"]), line["ip"]))
             else:
                 self._note(torrent, download.supplied_failed(piece, int(line["block"]), line["ip"]))
             if torrent.is_finished:  # A proof may clear a peer whose rating was held back.

@@ -64,7 +64,10 @@ def test_a_shared_failure_blames_nobody_and_praises_nobody_until_there_is_proof(
     for piece in range(1, 9):
         assert fails(download, piece, {HONEST: 0b0011, CHEAT: 0b1100}) == []
     assert download.settle() == []
-    [(subject, score, _)] = download.proved_corrupt(1, f"{CHEAT}:6881")
+    for block, address in enumerate([HONEST, HONEST, CHEAT, CHEAT]):
+        assert download.supplied_failed(1, block, address) == []
+    assert download.block_differed(1, 2, HONEST) == []
+    [(subject, score, _)] = download.block_differed(1, 2, f"{CHEAT}:6881")
     assert (subject, score < 0.5) == (f"ip:{CHEAT}", True)
     assert download.settle() == [Outcome(f"ip:{HONEST}", 1.0, PIECE / 2)]
 

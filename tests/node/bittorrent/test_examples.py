@@ -21,7 +21,7 @@ def story(*flags):
     record = json.loads(result.stdout)
     assert record["alice_corrupt_pieces"] > 0
     assert set(record["ratings_of_sam"]) == {1}
-    assert max(record["ratings_of_mallory"]) < 0.5
+    assert max(record["alice_ratings_of_mallory"]) < 0.5
     assert record["sam_bytes_from_carol"] == 8 << 20
     return record
 

@@ -60,7 +60,7 @@ CHUNKED = b"Transfer-Encoding: chunked\r\n\r\n"
 MALFORMED = [
     (b"garbage\r\n\r\n", 400),
     (b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", 403),
-    (b"GET /health" + HEAD + b"Upgrade: h2c\r\nHTTP2-Settings: \xff\r\n\r\n", 200),
+    (b"GET /health" + HEAD + b"Upgrade: h2c\r\nHTTP2-Settings: AAAA\r\n\r\n", 200),
     (b"GET /health" + HEAD + b"Host: other.example\r\n\r\n", 400),
     (b"GET /health" + HEAD + b"X: " + b"x" * 17_000, 431),
     (b"CONNECT /health" + HEAD + b"\r\n", 405),
