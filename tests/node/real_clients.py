@@ -76,12 +76,13 @@ class TransmissionFromFolder(Transmission):
 
     def reload(self):
         def size():
-            return self.call("session-get")["blocklist-size"]
+            with contextlib.suppress(httpx.TransportError):  # SIGHUP restarts its RPC server.
+                return self.call("session-get")["blocklist-size"]
 
         before = size()
         export(self.home, self.path)
         self.process.send_signal(signal.SIGHUP)
-        wait_until(lambda: size() not in (before, 0), "the folder to be read")
+        wait_until(lambda: size() not in (before, 0, None), "the folder to be read")
         return size()
 
 
