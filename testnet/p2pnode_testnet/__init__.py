@@ -4,14 +4,18 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .dashboard import serve_dashboard
     from .testnet import Testnet, open_testnet
 else:
 
     def __getattr__(name: str) -> object:
         # On first use, so that listing this package's commands does not load the node.
         if name in __all__:
-            return getattr(importlib.import_module(".testnet", __name__), name)
+            module = ".dashboard" if name == "serve_dashboard" else ".testnet"
+            return getattr(importlib.import_module(module, __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-__all__ = ["Testnet", "open_testnet"]
+__all__ = ["Testnet", "open_testnet", "serve_dashboard"]
+
+NETWORKS = ("virtual", "tcp", "process")

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from . import NETWORKS
+
 if TYPE_CHECKING:
     from .testnet import Testnet
-
-_NETWORKS = ("virtual", "tcp", "process")
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -19,7 +19,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group.addoption(
         "--p2pnode-network",
         action="append",
-        choices=(*_NETWORKS, "all"),
+        choices=(*NETWORKS, "all"),
         help="Run each test on this network. Repeatable. Default: virtual.",
     )
     group.addoption("--p2pnode-seed", type=int, default=0, metavar="N", help="Default: 0.")
@@ -35,7 +35,7 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     if "_p2pnode_network" in metafunc.fixturenames:
         chosen = metafunc.config.getoption("p2pnode_network")
         if chosen and "network" not in _marked_arguments(metafunc.definition):
-            networks = [name for name in _NETWORKS if {name, "all"}.intersection(chosen)]
+            networks = [name for name in NETWORKS if {name, "all"}.intersection(chosen)]
             metafunc.parametrize("_p2pnode_network", networks, indirect=True)
 
 

@@ -5,35 +5,35 @@ A twin network, virtual and never broken, is given each rating that the first ac
 
 import contextlib
 import itertools
-import math
 import os
 from collections import Counter
-from collections.abc import Awaitable, Iterator
+from collections.abc import Awaitable
 from random import Random
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import anyio
 
-from p2pnode.core.context import Reply
-from p2pnode.core.core import Core
 from p2pnode.errors import ClosedError
-from p2pnode.results import Assessment, Peer
+from p2pnode.results import Assessment
 from p2pnode.tasks import background_tasks
-from p2pnode.trust.credibility import Credibility
 from p2pnode_protocol.errors import Error
 from p2pnode_protocol.limits import DAY
 from p2pnode_protocol.ratings import Rating
 
 from .networks.virtual import VirtualNetwork
 from .testnet import Testnet, open_testnet
+from .twins import copy_credibilities, find_difference
 
 T = TypeVar("T")
 
+_COUNTED = (
+    *("steps", "faults", "ratings", "forgeries_dropped"),
+    *("histories_checked", "witnesses_checked", "answers_compared"),
+)
 _HEALINGS = 3  # In one run.
 _CATEGORIES = ("music", "film", "books")
 _MODELS = ("ipbs", None)
 _BRIEF_SECONDS = 0.25  # For a question while faults are on, since real networks really wait.
-_TOLERANCE = 1e-6  # The twins' clocks differ by the time that a question takes.
 
 
 class BrokenPromise(Error):
@@ -51,7 +51,7 @@ async def soak(
         run = _Run(net, twin)
         await run.wire()
         for healing in range(_HEALINGS):
-            await run.set_forgers(run.random.sample(net.names, 1))
+            await run.plant_a_forger()
             for _ in range(healing, steps, _HEALINGS):
                 await run.step()
             await run.heal()
@@ -64,7 +64,7 @@ class _Run:
         self.net = net
         self.twin = twin
         self.random = Random(f"soak {net.seed}")
-        self.counts: Counter[str] = Counter()
+        self.counts = Counter(dict.fromkeys(_COUNTED, 0))
         self._links: list[tuple[str, str]] = []
         self._subjects = ["mallory", "203.0.113.7", *(net[name].id for name in net.names[:2])]
         self._signed: set[tuple[str, Rating]] = set()  # All that anybody ever shared.
@@ -99,7 +99,14 @@ class _Run:
         self.counts["steps"] += 1
         await self.random.choices(list(actions), list(actions.values()))[0]()
 
-    async def set_forgers(self, names: list[str]) -> None:
+    async def plant_a_forger(self) -> None:
+        asker, forger = self.random.choice(self._links)
+        await self._set_forgers([forger])
+        await self._acknowledge(forger, await self.net[forger].record("mallory", 0.9))
+        await self.net.settle()
+        self._check_evidence(asker, await self.net[asker].assess("mallory", timeout=60))
+
+    async def _set_forgers(self, names: list[str]) -> None:
         conditions = self.net._network.conditions
         before, conditions.forgers = conditions.forgers, [self.net[name].id for name in names]
         await self.net._network.apply_conditions()
@@ -115,13 +122,13 @@ class _Run:
         for name in self.net:
             await self.net.skew(name, 0)
             await self._start(name)
-        await self.set_forgers([])
+        await self._set_forgers([])
         await self.net.settle()
 
     async def compare(self) -> None:
         await self.net.advance(max(self.twin.now - self.net.now, 0))
         for name in self.net:
-            await _copy_credibilities(await self.net[name].peers(), self.twin, name)
+            copy_credibilities(self.net, self.twin, name)
         await self.twin.settle()
         for name, subject in itertools.product(self.net, self._subjects):
             question = self._draw_question()
@@ -130,7 +137,7 @@ class _Run:
             expected = await self.twin[name].assess(subject, *question, timeout=60)
             self._check_evidence(name, answer)
             self.counts["answers_compared"] += 1
-            if difference := _difference(answer, expected):
+            if difference := find_difference(answer, expected):
                 about = self.net.name_of(subject)
                 raise self._broken(f"after healing, node {name} on {about} has {difference}")
 
@@ -257,35 +264,3 @@ class _Run:
 
     def _broken(self, what: str) -> BrokenPromise:
         return BrokenPromise(f"at step {self.counts['steps']} of seed {self.net.seed}: {what}")
-
-
-async def _copy_credibilities(peers: list[Peer], twin: Testnet, name: str) -> None:
-    def command(core: Core, reply: Reply[None]) -> None:
-        for peer in peers:
-            neighbour = core.roster.peers[peer.id]
-            record = neighbour.record
-            assert record is not None
-            figures = (getattr(peer, field) for field in Credibility._fields)
-            core.roster.put(neighbour, record._replace(credibility=Credibility(*figures)))
-        reply.succeed(None)
-
-    await twin[name]._driver.call(command)
-
-
-def _difference(answer: Assessment, expected: Assessment) -> str | None:
-    for (what, found), (_, wanted) in zip(_parts(answer), _parts(expected), strict=True):
-        is_close = isinstance(found, float) and math.isclose(found, wanted, abs_tol=_TOLERANCE)
-        if not is_close and found != wanted:
-            return f"{what} {found}, where a fault-free network has {wanted}"
-    return None
-
-
-def _parts(answer: Assessment) -> Iterator[tuple[str, Any]]:
-    witnesses = sorted(answer.witnesses, key=lambda witness: witness.id)
-    yield "the gaps", answer.gaps
-    yield "the witnesses", [witness.id[:8] for witness in witnesses]
-    for witness in witnesses:
-        for field in ("path", "ratings", "weight"):
-            yield f"for {witness.id[:8]} the {field}", getattr(witness, field)
-    for field in ("own", "clock_skew", "trust", "confidence", "verdict"):
-        yield field, getattr(answer, field)

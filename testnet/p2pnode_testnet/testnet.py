@@ -7,6 +7,8 @@ from collections.abc import AsyncIterator, Hashable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import anyio
+
 from p2pnode.core.context import Traffic
 from p2pnode.node import Node, check_peer_name
 from p2pnode.settings import Settings, check_settings
@@ -38,11 +40,13 @@ class Testnet:
 
     def __init__(self, network: Network, seed: int, settings: dict[str, Any]) -> None:
         self.seed = seed
+        self.network = network.kind
         self._network = network
         self._settings = settings
         self._nodes: dict[str, Node] = {}
         self._names: dict[str, str] = {}
         self._consults: set[tuple[str, str]] = set()
+        self._turn = anyio.Lock()  # Keeps background dealings out of a question that is watched.
         self._watchers: list[list[Traffic]] = []
 
     def __getitem__(self, name: Hashable) -> Node:

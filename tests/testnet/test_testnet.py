@@ -7,6 +7,7 @@ import pytest
 import p2pnode
 from p2pnode.tasks import gather
 from p2pnode_testnet import open_testnet
+from p2pnode_testnet.networks.faulty_wire import _FaultyStream
 from tests.support import DAY, NOW, heard
 
 
@@ -33,9 +34,59 @@ async def test_a_node_offers_every_call_with_the_same_results(network):
         assert [answer.subject for answer in answers] == list("xy" * 100)
         assert answers[0].witnesses[0].ratings == (rating,)
         assert net.queries == (await b.status()).counters["queries.sent"] == 100
+        assert await b.import_ratings([rating, {"subject": "z", "score": 1}]) == 2
+        assert (await b.sync()).received == 1
+        assert [answer.subject for answer in await b.assess_many(iter("xy"))] == ["x", "y"]
+        assert (await b.recall("x"))[0].witnesses[0].synced is not None
+        changes = await b.verdict_changes()
+        await b.record("w", 0.0)
+        assert (await anext(changes)).subject == "w"
         for score in (2, math.nan, "good", object()):
             with pytest.raises(p2pnode.InputError, match="bad"):
                 await a.record("x", score)
+
+
+async def test_a_link_without_a_fault_takes_no_detour(monkeypatch):
+    detours, send = [], _FaultyStream.send
+
+    def noting(wire, data):
+        detours.append(net.name_of(wire._connection.link.peer_id))
+        return send(wire, data)
+
+    async with open_testnet(networkx.Graph(["ab", "ac"]), "tcp") as net:
+        await net.shape("a", "c", delay=0.001)
+        monkeypatch.setattr(_FaultyStream, "send", noting)
+        assert (await net["a"].assess("x", timeout=60)).complete
+        assert detours == ["c", "a"]
+
+
+async def test_a_sync_interval_runs_in_virtual_time():
+    async with open_testnet(networkx.Graph(["ab"]), sync_interval=3600) as net:
+        await net["b"].record("x", 0.9)
+        await net.advance(2 * 3600)
+        assert heard(net, await net["a"].assess("x", hops=0)) == ["b"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+async def test_two_nodes_that_dial_each_other_at_once_end_with_a_link(seed):
+    async with open_testnet(networkx.Graph(["ab"]), seed=seed) as net:
+        await net.link("b", "a")
+        await net.partition("a", "b")
+        await net.advance(60)
+        await net.heal()
+        await net.advance(0.01)
+        assert (await net["a"].peers())[0].connected
+
+
+async def test_a_hang_up_on_a_silent_link_arrives_once_the_loss_ends():
+    async with open_testnet(networkx.Graph(["ab"])) as net:
+        await net.shape("a", "b", loss=1.0)
+        await net["a"].remove_peer(net["b"].id)
+        await net.advance(1)
+        assert (await net["b"].peers())[0].connected
+        await net.shape("a", "b")
+        await net.settle()
+        assert not (await net["b"].peers())[0].connected
 
 
 async def test_a_wrong_clock_is_one_nodes_alone_and_outlasts_a_restart(network):

@@ -14,6 +14,7 @@ from .conditions import Conditions
 class Network(Protocol):
     """Nodes are known here by their ids."""
 
+    kind: str
     conditions: Conditions
 
     @property
@@ -26,6 +27,9 @@ class Network(Protocol):
         """Start a new node. The handle stays good when the node is stopped and started."""
 
     def is_running(self, node_id: str) -> bool: ...
+
+    def pid(self, node_id: str) -> int | None:
+        """Of a node that has a process of its own."""
 
     def home(self, node_id: str) -> Path: ...
 

@@ -9,7 +9,7 @@ from random import Random
 from typing import Any
 
 import anyio
-from anyio.abc import ByteStream
+from anyio.abc import ByteStream, SocketAttribute
 
 from p2pnode.core.connection import Connection
 from p2pnode.sockets.carrier import BROKEN_STREAM
@@ -26,6 +26,8 @@ class FaultySurroundings(Surroundings):
         self._id = node_id
         self.conditions = conditions
         self._random = random
+        self._driver: SocketDriver | None = None
+        self._wires: dict[Connection, _FaultyStream] = {}
 
     def time(self) -> float:
         return time.time() + self.conditions.clock_offset + self.conditions.skews.get(self._id, 0.0)
@@ -36,7 +38,18 @@ class FaultySurroundings(Surroundings):
     def draw_delay(self, connection: Connection) -> float:
         return self.conditions.draw_delay(self._id, connection.link.peer_id, self._random)
 
-    def drop_cut_links(self, driver: SocketDriver) -> None:
+    def touches(self, connection: Connection) -> bool:
+        conditions = self.conditions
+        if not (conditions.partitions or conditions.shapes):
+            return False
+        pair = frozenset((self._id, connection.link.peer_id))
+        return pair in conditions.shapes or self.is_cut(connection)
+
+    def apply(self, driver: SocketDriver) -> None:
+        """Call it once the node runs, and whenever the conditions change."""
+        self._driver = driver
+        for wired in self._wires:
+            self._allow_direct_writes(wired)
         switchboard = driver.core.switchboard
         for peer in list(driver.core.roster.peers.values()):
             if (connection := peer.connection) and self.is_cut(connection):
@@ -46,11 +59,20 @@ class FaultySurroundings(Surroundings):
     async def wire(self, connection: Connection, stream: ByteStream) -> AsyncIterator[ByteStream]:
         if self._id in self.conditions.forgers:
             connection.link._channel = ForgingChannel(connection.link._channel)
-        wire = _FaultyStream(self, connection, stream)
-        async with anyio.create_task_group() as tasks:
-            tasks.start_soon(wire.send_delayed)
-            with wire.delayed:
-                yield wire
+        wire = self._wires[connection] = _FaultyStream(self, connection, stream)
+        self._allow_direct_writes(connection)
+        try:
+            async with anyio.create_task_group() as tasks:
+                tasks.start_soon(wire.send_delayed)
+                with wire.delayed:
+                    yield wire
+        finally:
+            del self._wires[connection]
+
+    def _allow_direct_writes(self, connection: Connection) -> None:
+        # The driver's quickest way to send, which it would otherwise keep for bare sockets.
+        if self._driver and (carrier := self._driver._carriers.get(connection)):
+            carrier._descriptor = self._wires[connection].descriptor
 
 
 class _FaultyStream(ByteStream):
@@ -58,16 +80,21 @@ class _FaultyStream(ByteStream):
         self._faults = faults
         self._connection = connection
         self._stream = stream
+        self._fileno = stream.extra(SocketAttribute.raw_socket).fileno
         self._backlog = 0
         self.delayed, self._due = anyio.create_memory_object_stream[tuple[float, bytes]](math.inf)
+
+    def descriptor(self) -> int:
+        if self._backlog or self._faults.touches(self._connection):
+            raise BlockingIOError  # The driver then falls back on `send`.
+        return self._fileno()
 
     # These two hand over the stream's own coroutine, so that a link with no fault pays nothing.
     def receive(self, max_bytes: int = 65536) -> Coroutine[Any, Any, bytes]:
         return self._stream.receive(max_bytes)
 
     def send(self, item: bytes) -> Coroutine[Any, Any, None]:
-        conditions = self._faults.conditions
-        if conditions.partitions or conditions.shapes or self._backlog:
+        if self._backlog or self._faults.touches(self._connection):
             return self._send_with_faults(item)
         return self._stream.send(item)
 

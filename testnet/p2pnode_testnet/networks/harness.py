@@ -41,7 +41,7 @@ class Harness:
             await anyio.wait_readable(self._testnet)
             conditions, is_watched = self._receive()
             self.surroundings.conditions.load_json(conditions)
-            self.surroundings.drop_cut_links(driver)
+            self.surroundings.apply(driver)
             io.watch = self._note if is_watched else None
             self._send([io.counters["queries.sent"], self._traffic])
             self._traffic.clear()

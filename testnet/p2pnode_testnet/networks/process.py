@@ -28,11 +28,12 @@ _PATIENCE_SECONDS = 120.0  # For a process to start, or to take new conditions.
 
 
 class ProcessHost(RealHost):
+    kind = "process"
+
     def __init__(self, network: RealNetwork, node_id: str, home: Home, settings: Settings) -> None:
         super().__init__(network, node_id, home, settings)
         self._remote = RemoteDriver(node_id)
         self.node = RemoteNode(self._remote)
-        self.pid: int | None = None
         self._log_file = home.path / "node.log"
         self._log_start = 0
         self._earlier_queries = self._queries = 0
@@ -41,22 +42,14 @@ class ProcessHost(RealHost):
     async def live(self, on_ready: Callable[[], None]) -> None:
         with contextlib.ExitStack() as stack:
             try:
-                process = self._spawn(stack)
+                stack.callback(self._end, self._spawn(stack))
+                await self._wait_until_ready()
+                await self._remote.carry(self.home.path, on_ready)
             except OSError as error:
                 raise NetworkError(
                     f"cannot start node {self.home.path.name} ({error.strerror}): "
                     "run fewer nodes, or raise this machine's limits"
                 ) from error
-            try:
-                await self._wait_until_ready()
-                await self._remote.carry(self.home.path, on_ready)
-            finally:
-                process.kill()
-                process.wait()
-                self.pid = None
-                self._earlier_queries, self._queries = self._earlier_queries + self._queries, 0
-                if self.is_running and "Traceback" in (text := self._read_log()):
-                    log.error("node %s logged a bug:\n%s", self.home.path.name, text)
 
     def update(self) -> None:
         # It blocks for a moment, since `Testnet.queries` and `watch` are not awaited.
@@ -91,6 +84,14 @@ class ProcessHost(RealHost):
         self.pid, seed = process.pid, network.random.getrandbits(64)
         self._send([self.id, seed, network.is_temporary and home, network.conditions.as_json()])
         return process
+
+    def _end(self, process: "subprocess.Popen[bytes]") -> None:
+        process.kill()
+        process.wait()
+        self.pid = None
+        self._earlier_queries, self._queries = self._earlier_queries + self._queries, 0
+        if self.is_running and "Traceback" in (text := self._read_log()):
+            log.error("node %s logged a bug:\n%s", self.home.path.name, text)
 
     async def _wait_until_ready(self) -> None:
         endpoint = None

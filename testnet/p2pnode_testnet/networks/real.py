@@ -36,7 +36,9 @@ _HANDSHAKE_TRIPS = 8
 class RealHost(ABC):
     """One node across its restarts, always on the port that it first got."""
 
+    kind: str
     node: Node
+    pid: int | None = None
 
     def __init__(self, network: "RealNetwork", node_id: str, home: Home, settings: Settings):
         self.id = node_id
@@ -90,6 +92,7 @@ class RealNetwork:
     def __init__(
         self, host_type: type[RealHost], folder: Path, tasks: TaskGroup, seed: int
     ) -> None:
+        self.kind = host_type.kind
         self.conditions = Conditions()
         self.folder = folder
         self.is_temporary = False
@@ -125,6 +128,9 @@ class RealNetwork:
 
     def is_running(self, node_id: str) -> bool:
         return self.hosts[node_id].is_running
+
+    def pid(self, node_id: str) -> int | None:
+        return self.hosts[node_id].pid
 
     def home(self, node_id: str) -> Path:
         return self.hosts[node_id].home.path

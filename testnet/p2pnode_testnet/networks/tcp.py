@@ -20,6 +20,8 @@ T = TypeVar("T")
 
 
 class TcpHost(RealHost):
+    kind = "tcp"
+
     def __init__(self, network: RealNetwork, node_id: str, home: Home, settings: Settings) -> None:
         super().__init__(network, node_id, home, settings)
         self.node = Node(self)
@@ -45,7 +47,7 @@ class TcpHost(RealHost):
     def update(self) -> None:
         if self.driver:
             self.driver.core.io.watch = self._network.watcher
-            self._faults.drop_cut_links(self.driver)
+            self._faults.apply(self.driver)
 
     def count_queries(self) -> int:
         sent = self.driver.core.io.counters["queries.sent"] if self.driver else 0

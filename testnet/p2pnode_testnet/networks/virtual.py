@@ -23,6 +23,7 @@ from .events import EventQueue
 from .virtual_host import VirtualHost, VirtualIdentity
 
 _LATENCY_SECONDS = (0.0005, 0.002)  # One way, drawn for each connection.
+_MANY_HOSTS = 1000
 
 
 class End:
@@ -40,6 +41,8 @@ class End:
 
 
 class VirtualNetwork:
+    kind = "virtual"
+
     def __init__(self, seed: int, start_time: float) -> None:
         self.conditions = Conditions()
         self.events = EventQueue(start_time)
@@ -75,6 +78,9 @@ class VirtualNetwork:
     def is_running(self, node_id: str) -> bool:
         return self.hosts[node_id].core is not None
 
+    def pid(self, node_id: str) -> None:
+        return None
+
     def home(self, node_id: str) -> Path:
         raise InputError("a virtual node has no home: use the network 'tcp' or 'process'")
 
@@ -88,6 +94,8 @@ class VirtualNetwork:
         finally:
             self.is_building = False
             if was_collecting:
+                if len(self.hosts) > _MANY_HOSTS:
+                    gc.collect()  # One pass now, in place of three during the first questions.
                 gc.enable()
 
     async def stop(self, node_id: str) -> None:

@@ -1,0 +1,32 @@
+"""A testnet in the browser."""
+
+import contextlib
+import secrets
+from collections.abc import AsyncIterator, Iterable
+
+from p2pnode.tasks import background_tasks
+from p2pnode_protocol.checks import check_integer
+
+from ..testnet import Testnet
+from .app import make_app
+from .server import serve_on_loopback
+from .view import View
+
+
+@contextlib.asynccontextmanager
+async def serve_dashboard(
+    net: Testnet, port: int = 0, *, malicious: Iterable[str] = ()
+) -> AsyncIterator[str]:
+    """Serve it on loopback for the length of the block, and yield its URL, which holds its key.
+
+    The nodes named in `malicious` are marked as such.
+    """
+    check_integer(port, "port", 0, 65_535)
+    view, token = View(net, frozenset(map(str, malicious))), secrets.token_urlsafe(16)
+    await view.sample()
+    async with (
+        serve_on_loopback(make_app(view, token), port) as url,
+        background_tasks() as tasks,
+    ):
+        tasks.start_soon(view.keep_sampling)
+        yield f"{url}/#{token}"

@@ -1,0 +1,48 @@
+import subprocess
+import sys
+
+EXAMPLE = """
+import pytest
+
+pytestmark = [pytest.mark.trio, pytest.mark.testnet(["a", "b"], hops=1)]
+
+async def test_on_each(testnet):
+    await testnet.link("a", "b")
+    assert (testnet.names, testnet.seed) == (["a", "b"], 7)
+    assert testnet.network == "virtual"
+
+@pytest.mark.testnet(3, network="virtual", seed=1)
+async def test_fixed(testnet):
+    assert (len(testnet), testnet.seed, testnet._settings) == (3, 1, {"hops": 1})
+"""
+WITHOUT_TRIO = """
+import sys
+
+def test_plain():
+    loaded = [name for name in sys.modules if name.startswith(("p2pnode", "trio", "anyio"))]
+    assert loaded == ["p2pnode_testnet", "p2pnode_testnet.pytest_plugin"]
+
+def test_not_async(testnet):
+    pass
+"""
+
+
+def run_pytest(folder, source, flags):
+    (folder / "test_example.py").write_text(source)
+    command = [sys.executable, "-m", "pytest", "-q", "-Werror", "--strict-markers", *flags.split()]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+
+
+def test_marks_and_flags_choose_the_network_and_a_failure_gives_the_seed(tmp_path):
+    flags = "--p2pnode-network virtual --p2pnode-network tcp --p2pnode-seed 7"
+    out = run_pytest(tmp_path, EXAMPLE, flags)
+    assert "1 failed, 2 passed" in out
+    assert "FAILED test_example.py::test_on_each[tcp]" in out
+    assert "tcp network, seed 7" in out
+
+
+def test_without_pytest_trio_it_loads_nothing_and_says_what_is_missing(tmp_path):
+    flags = "--disable-plugin-autoload -p p2pnode"
+    out = run_pytest(tmp_path, WITHOUT_TRIO, flags)
+    assert "1 passed, 1 error" in out
+    assert "install pytest-trio" in out
