@@ -17,6 +17,7 @@ from .evidence import Branch, Evidence, Judgement
 MISHAP_COUNTS = 1.5  # A rater's weightiest bad rating, as this many good ones.
 PATTERN_COUNTS = 5.0  # Each of its further bad ones.
 KEPT = 0.95  # Of a rater's earlier ratings, at each new one with the highest stake.
+OWN_BAD_STAKE = 0.5  # At least: being cheated oneself is never a trifle.
 CAP = 2.0  # The ratings that one node, or all that lies behind it, can count as.
 LEAST_SIMILARITY = 0.75  # Above CAP / 3, so that three unlike neighbours outvote one mimic.
 NO_SAY = 0.15  # A record that tossing a coin would earn. From there down, a node is not heard.
@@ -47,34 +48,37 @@ class Hearing:
         self._evidence = evidence
         self._opinions: dict[str, _Opinion] = {}
         self._backings: dict[str, list[_Backing]] = {}  # By neighbour, its own link left out.
+        self._advice: dict[str, bool | None] = {}
         for branch in evidence.branches:
             for witness in branch.witnesses:
                 if witness.id not in self._opinions:
                     good, bad = _tally(evidence, witness.ratings)
                     scale = CAP / max(good + bad, CAP)
                     self._opinions[witness.id] = _Opinion(good * scale, bad * scale, scale < 1)
-            self._backings[branch.neighbour] = self._cap(branch)
+            backings = self._backings[branch.neighbour] = self._cap(branch)
+            good, bad = self._total([backing[1:] for backing in backings])
+            # A neighbour answers for no whisper, so a whisper must count for nothing either.
+            self._advice[branch.neighbour] = good >= bad if good + bad >= LEAST_EVIDENCE else None
 
     def judge(self) -> Judgement:
         pooled: defaultdict[str, list[_Backing]] = defaultdict(list)
         for branch in self._evidence.branches:
             # Anyone can copy our interests, so similarity only shades a neighbour's say.
             likeness = LEAST_SIMILARITY + (1 - LEAST_SIMILARITY) * branch.similarity
-            link = _say(branch.credibility.recent) * likeness
+            is_heard = self._advice[branch.neighbour] is not None
+            link = _say(branch.credibility.recent) * likeness if is_heard else 0.0
             for claimed, allowed, witness in self._backings[branch.neighbour]:
                 pooled[witness.id].append(_Backing(link * claimed, link * allowed, witness))
         witnesses = [self._pool(backings) for backings in pooled.values()]
         good, bad = self._total([(witness.weight, witness) for witness in witnesses])
-        own_good, own_bad = _tally(self._evidence, self._evidence.own)
+        own_good, own_bad = _tally(self._evidence, self._evidence.own, OWN_BAD_STAKE)
         good, bad = good + own_good, bad + own_bad
         trust, verdict = _posterior(good, bad, self._evidence.prior)
         return Judgement(trust, (good + bad) / (good + bad + 1), verdict, witnesses)
 
     def advice_of(self, branch: Branch) -> bool | None:
         """The link's weight is left out, so that a neighbour with no say can earn one again."""
-        good, bad = self._total([backing[1:] for backing in self._backings[branch.neighbour]])
-        # Whatever could sway a verdict is settled, and a neighbour answers for no whisper.
-        return good >= bad if good + bad >= LEAST_EVIDENCE else None
+        return self._advice[branch.neighbour]
 
     def word_of(self, witness: Witness) -> bool | None:
         good, bad, _ = self._opinions[witness.id]
@@ -128,17 +132,19 @@ def _say(recent: float) -> float:
 
 
 def _standing(path: tuple[str, ...], branch: Branch, standings: Mapping[str, float]) -> float:
-    """What is left of a report, given how the signed ratings of those on its path have fared."""
+    """What is left of a report, given how the signed ratings of its author have fared."""
     if len(path) == 1:
         # The link's weight already holds some of the same record, which must not count twice.
         said = _say(standings.get(path[0], NEWCOMER))
         usual = _say(min(branch.credibility.recent, NEWCOMER))
         return 1.0 if said >= usual else said / usual
-    worst = min([standings.get(node, NEWCOMER) for node in path[1:]])
-    return 1.0 if worst >= NEWCOMER else _say(worst) / NEWCOMER
+    # The relays' records are left out, or a known liar could silence a witness by relaying it.
+    return min(_say(standings.get(path[-1], NEWCOMER)) / NEWCOMER, 1.0)
 
 
-def _tally(evidence: Evidence, ratings: Sequence[Rating]) -> tuple[float, float]:
+def _tally(
+    evidence: Evidence, ratings: Sequence[Rating], least_bad: float = 0.0
+) -> tuple[float, float]:
     """One rater's good and bad evidence."""
     now, decay = evidence.now, evidence.decay
     counted = [
@@ -154,10 +160,10 @@ def _tally(evidence: Evidence, ratings: Sequence[Rating]) -> tuple[float, float]
     kept = 1.0
     for rating, freshness in reversed(counted):
         stake = rating.value / highest if highest and rating.value is not None else usual
-        amount = stake * freshness * kept
         if rating.score >= GOOD:
-            good += amount
+            good += stake * freshness * kept
         else:
+            amount = max(stake, least_bad) * freshness * kept
             bad, worst = bad + amount, max(worst, amount)
         kept *= KEPT**stake
     return good, MISHAP_COUNTS * worst + PATTERN_COUNTS * (bad - worst)

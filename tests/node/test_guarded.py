@@ -132,10 +132,30 @@ def test_4_no_milking_in_any_unit(count, unit, ratio, seed, prior):
     assert judge(says("a", history[-64:]), prior=prior).verdict == "distrust"
 
 
-@given(st.lists(BAD, min_size=3, max_size=3), st.floats(0, 8 * WEEK), SEEDS, PRIORS)
-def test_5_three_bad_dealings_of_ones_own_outweigh_four_neighbours(scores, age, seed, prior):
+@given(
+    st.lists(st.tuples(BAD, st.none() | st.floats(0, 1e12)), min_size=3, max_size=3), SEEDS, PRIORS
+)
+def test_5_three_bad_dealings_of_ones_own_outweigh_four_neighbours(dealings, seed, prior):
     praise = [swarm(f"m{n}.", True, seed + n) for n in range(4)]
-    assert judge(*praise, own=rated(*scores, age=age), prior=prior).verdict == "distrust"
+    own = tuple(rated(score, age=WEEK, value=value)[0] for score, value in dealings)
+    assert judge(*praise, own=own, prior=prior).verdict == "distrust"
+
+
+def test_2_whispers_that_are_too_light_to_settle_count_for_nothing():
+    whispers = [
+        Branch(m, NEW, 1.0, [Witness(f"{m}s", (m, f"{m}s"), 0.03, rated(0))]) for m in "abcdef"
+    ]
+    assert judge(*whispers, prior=0.2)[:3] == (0.2, 0, "unknown")
+
+
+def test_a_witness_loses_its_say_by_any_path_but_takes_none_from_those_it_relays():
+    def verdict(*path):
+        branch = Branch("a", NEW, 1.0, [Witness(path[-1], path, 0.5, rated(0))])
+        return guarded.judge(
+            Evidence(NOW, Decay(0.9, WEEK, 20), (), [branch], 0.5, {"m": 0.1})
+        ).verdict
+
+    assert [verdict("a", "m"), verdict("a", "m", "w")] == ["unknown", "distrust"]
 
 
 @given(PRIORS, SHARES, FRESH, SHARES)
