@@ -1,5 +1,7 @@
 """The `p2pnode` command."""
 
+import contextlib
+import errno
 import importlib
 import logging
 import os
@@ -87,6 +89,7 @@ def main(arguments: list[str] | None = None) -> int:
     log_to_stderr(logging.getLogger("p2pnode"), logging.WARNING, "p2pnode: %(message)s")
     try:
         code = cli.main(arguments, prog_name="p2pnode", standalone_mode=False)
+        sys.stdout.flush()
         return code if isinstance(code, int) else 0
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
@@ -99,6 +102,14 @@ def main(arguments: list[str] | None = None) -> int:
         return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except click.Abort:
         return _fail("interrupted", 1)
+    except OSError as error:
+        if error.errno in (
+            errno.ENOSPC,
+            errno.EPIPE,
+        ):  # Or Python would try the same output again as it exits.
+            with contextlib.suppress(OSError):
+                sys.stdout.close()
+        return _fail(f"{error.filename or 'input or output failed'}: {error.strerror or error}", 1)
 
 
 def _fail(message: str, code: int) -> int:

@@ -98,6 +98,9 @@ class Core:
         self.searches.lost(peer)
         self.syncer.lost(peer)
 
+    def added(self, connection: Connection) -> None:
+        self.publisher.promote(connection)
+
     def assess(self, question: Question, reply: Reply[Assessment]) -> None:
         note = self.verdicts.note if question.settles else self.verdicts.note_recalled
 

@@ -56,26 +56,33 @@ def _passed_on(
         peer = store.peer(path[0])
         link = peer.sync.p * peer.sync.similarity if peer and peer.sync else 0.0
         weighed.append(Report(said, path, link * below))
-    # The shortest path, not the heaviest, so that the next node can pass it on furthest.
-    _, path, weight = min(weighed, key=lambda report: (len(report.path), -report.weight))
+    _, path, weight = min(weighed, key=lambda report: (_detour(report), -report.weight))
     return Report(best_reports(weighed)[author].evaluation, path, weight)
 
 
 def store_page(
-    store: Store, peer_id: str, reports: Sequence[Report], state: SyncState, afresh: bool
+    store: Store, peer_id: str, reports: Sequence[Report], state: SyncState, is_last: bool
 ) -> Stored | None:
-    """Return None if the peer is no longer consulted. `state.size` is worked out here."""
+    """Return None if the peer is no longer consulted. The state's last fields are set here."""
     peer = store.peer(peer_id)
     if peer is None or not peer.consult:
         return None
-    subjects = store.delete_synced(peer_id) if afresh else []
-    size, overflow = 0 if afresh or peer.sync is None else peer.sync.size, 0
+    size, is_full, sweeps = 0, False, False
+    if before := peer.sync:
+        is_afresh = before.started != state.started
+        size, is_full, sweeps = (
+            before.size,
+            before.full and not is_afresh,
+            before.sweeps or is_afresh,
+        )
+    subjects, overflow = [], 0
     for report in reports:
         said = report.evaluation
         copies = [held.report for held in store.synced(said.subject, said.author)]
         old = next((copy for copy in copies if copy.path[0] == peer_id), None)
         if old and not said.supersedes(old.evaluation):
-            if len(report.path) >= len(old.path):
+            if _detour(report) >= _detour(old):
+                store.confirm_synced(old, state.started)
                 continue
             report = report._replace(evaluation=old.evaluation)
         growth = len(report.evaluation.signed) - (len(old.evaluation.signed) if old else 0)
@@ -86,11 +93,21 @@ def store_page(
             overflow += 1
             continue
         size += growth
-        store.put_synced(report, state.time)
+        store.put_synced(report, state.time, state.started)
         subjects.append(said.subject)
-    peer = peer._replace(sync=state._replace(size=size))
+    if sweeps and is_last:  # Only now, so that a pull that breaks off has lost nothing.
+        for subject, freed in store.delete_synced(peer_id, unless_pulled=state.started):
+            subjects.append(subject)
+            size -= freed
+    state = state._replace(size=size, full=is_full or overflow > 0, sweeps=sweeps and not is_last)
+    peer = peer._replace(sync=state)
     store.put_peer(peer)
     return Stored(peer, subjects, overflow)
+
+
+def _detour(report: Report) -> tuple[bool, int]:
+    """A path through the subject serves no stand-in, and a short one can be passed on furthest."""
+    return report.evaluation.subject in report.path, len(report.path)
 
 
 def forget_stale(store: Store, before: float) -> list[PeerRecord]:

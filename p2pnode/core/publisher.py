@@ -46,8 +46,14 @@ class Publisher:
             self._subscribers = {c: wants for c, wants in self._subscribers.items() if not c.closed}
             self._subscribers[connection] = with_digest
             connection.send(self._interests_message)
-            for page in self.digest.pages() if with_digest else ():
-                connection.send(page)
+            if with_digest:
+                self._send_digest(connection)
+
+    def promote(self, connection: Connection) -> None:
+        """A stranger that has subscribed is now a peer."""
+        if self._subscribers.get(connection) is False:
+            self._subscribers[connection] = True
+            self._send_digest(connection)
 
     def publish(self, evaluations: Iterable[Evaluation]) -> None:
         marks = []
@@ -71,6 +77,10 @@ class Publisher:
                 then(None)
 
         self._io.store(lambda store: store.evaluation(subject), loaded, fail)
+
+    def _send_digest(self, connection: Connection) -> None:
+        for page in self.digest.pages():
+            connection.send(page)
 
     def _may_share(self, evaluation: Evaluation) -> bool:
         return self._shares_local or not is_local_address(evaluation.subject)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping
 
+from p2pnode_protocol.identity import ENVELOPE_BYTES
+
 from ..results import Assessment
 from ..trust.evidence import Decay
 from .questions import Question
@@ -15,7 +17,15 @@ def inputs_of(
     """All that an assessment depends on, but for the time and the subject's dossier."""
     if search.gaps or not question.hops or question.scorer or not question.settles:
         return None
-    branches = {peer.id: (peer.record, peer.interests, said) for peer, said in search.branches}
+    # A signature stands for its evaluation, which must not be kept alive outside the caches' count.
+    branches = {
+        peer.id: (
+            peer.record,
+            peer.interests,
+            [(r[0].signed[:ENVELOPE_BYTES], r[1:]) for r in said],
+        )
+        for peer, said in search.branches
+    }
     return question, interests, lessons, branches
 
 

@@ -50,8 +50,6 @@ class Responder:
             self._refuse(connection, query, "hops")
         elif not allowance.take_query(io.clock):
             self._refuse(connection, query, "rate")
-        elif allowance.in_flight >= limits.QUERIES_IN_FLIGHT:
-            self._refuse(connection, query, "in-flight")
         elif query.subject == self._id:
             self._answer(connection, query, (), True)
         elif own := self._publisher.at_hand(query.subject):
@@ -62,18 +60,22 @@ class Responder:
             self._respond(connection, asker, query, None, 0.0)
 
     def _look_up(self, connection: Connection, asker: Neighbour, query: Query) -> None:
-        allowance, arrived = asker.allowance, self._io.clock
+        # Waiting for the disk forwards nothing, so it counts with the queries that have no hops.
+        waiting, arrived = asker.allowance.in_flight, self._io.clock
+        if waiting[0] >= limits.QUERIES_IN_FLIGHT[0]:
+            self._refuse(connection, query, "in-flight")
+            return
 
         def found(own: Evaluation | None) -> None:
-            allowance.in_flight -= 1
+            waiting[0] -= 1
             self._respond(connection, asker, query, own, self._io.clock - arrived)
 
         def failed(error: Error) -> None:
-            allowance.in_flight -= 1
+            waiting[0] -= 1
             log.error("%s", error)
             self._refuse(connection, query, "storage")
 
-        allowance.in_flight += 1
+        waiting[0] += 1
         self._publisher.look_up(query.subject, found, failed)
 
     def _respond(
@@ -89,23 +91,29 @@ class Responder:
         if not query.hops or (own and is_witness(own, self._io.time, self._window)):
             self._answer(connection, query, [Report(own, (), 1.0)] if own else (), True)
             return
-        targets = self._roster.targets(query.subject, query.hops, asker.id)
-        allowance, work = asker.allowance, len(targets)
-        if allowance.forwarded + work > limits.FORWARDED_IN_FLIGHT:
+        allowance, hops, room = asker.allowance, query.hops, limits.QUERIES_IN_FLIGHT[query.hops]
+        if allowance.in_flight[hops] >= room:
+            self._refuse(connection, query, "in-flight")
+            return
+        targets = self._roster.targets(query.subject, hops, asker.id)
+        work = len(targets)
+        if allowance.forwarded[hops] + work > room * limits.FORWARDED_EACH:
             self._refuse(connection, query, "forwarding")
             return
 
         def gathered(search: Search) -> None:
-            allowance.in_flight -= 1
-            allowance.forwarded -= work
+            allowance.in_flight[hops] -= 1
+            allowance.forwarded[hops] -= work
             reports = merge_branches(own, self._weigh(search)) if own or search.branches else ()
             self._answer(connection, query, reports, not search.gaps)
 
-        allowance.in_flight += 1
-        allowance.forwarded += work
+        allowance.in_flight[hops] += 1
+        allowance.forwarded[hops] += work
         seconds = min(query.milliseconds / 1000, limits.QUERY_SECONDS) - seconds_spent
-        search = Search(query.subject, query.categories, targets, (self._id, asker.id), gathered)
-        self._searches.start(search, seconds)
+        above = self._id, asker.id
+        self._searches.start(
+            Search(query.subject, query.categories, targets, above, gathered, allowance), seconds
+        )
 
     def _weigh(self, search: Search) -> list[list[Report]]:
         branches = []

@@ -27,10 +27,10 @@ class Allowance:
     __slots__ = ("_refilled", "_tokens", "forwarded", "held", "in_flight", "pages")
 
     def __init__(self) -> None:
-        self.in_flight = 0
-        self.forwarded = 0
+        self.in_flight = [0] * limits.HOPS  # These two, by the hops left.
+        self.forwarded = [0] * limits.HOPS
         self.pages = 0
-        self.held = 0  # Bytes of its answers.
+        self.held = 0  # Bytes of answers that we have gathered for it.
         self._tokens = float(limits.QUERIES_PER_SECOND)
         self._refilled = 0.0
 

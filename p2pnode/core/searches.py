@@ -1,21 +1,33 @@
 """Asking the neighbours about a subject and gathering what returns, for ourselves or a peer."""
 
+import math
 from collections.abc import Callable
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.evaluations import VerifiedEvaluations
 from p2pnode_protocol.messages import Answer, Query, Refusal, encode_frame
-from p2pnode_protocol.query import TIME_SHARE, Report, accept_reports
+from p2pnode_protocol.query import TIME_SHARE, Report, accept_reports, best_reports
 
 from ..results import Gap, GapReason
 from .context import Context, Timer, Traffic
-from .roster import Neighbour
+from .roster import Allowance, Neighbour
 
 
 class Search:
     """Searches are never merged or dropped for resembling each other (rule 7)."""
 
-    __slots__ = ("above", "branches", "categories", "gaps", "subject", "then", "timer", "waiting")
+    __slots__ = (
+        "above",
+        "allowance",
+        "branches",
+        "categories",
+        "gaps",
+        "held",
+        "subject",
+        "then",
+        "timer",
+        "waiting",
+    )
 
     def __init__(
         self,
@@ -24,7 +36,10 @@ class Search:
         targets: dict[Neighbour, int],
         above: tuple[str, ...],
         then: Callable[["Search"], None],
+        allowance: Allowance | None = None,
     ) -> None:
+        self.allowance = allowance  # The asker's, unless the question is our own.
+        self.held = 0
         self.subject = subject
         self.categories = categories
         self.waiting = targets  # With the hops left to each.
@@ -35,10 +50,6 @@ class Search:
         self.timer: Timer = []
 
 
-def _size(reports: list[Report]) -> int:
-    return sum([len(report.evaluation.signed) for report in reports])
-
-
 class Searches:
     def __init__(self, io: Context, verified: VerifiedEvaluations) -> None:
         self._io = io
@@ -46,10 +57,16 @@ class Searches:
         self._open: dict[int, Search] = {}
 
     def start(self, search: Search, seconds: float) -> None:
-        for peer in [peer for peer in search.waiting if peer.connection is None]:
-            if not peer.is_expected:
-                del search.waiting[peer]
+        most_unsent = limits.CONGESTED_BYTES if search.allowance else math.inf
+        for peer in list(search.waiting):
+            connection = peer.connection
+            if connection is None and not peer.is_expected:
                 search.gaps.append(Gap(peer.id, "offline"))
+            elif seconds <= 0 or (connection and connection.unsent > most_unsent):
+                search.gaps.append(Gap(peer.id, "late"))
+            else:
+                continue
+            del search.waiting[peer]
         if not search.waiting:
             search.then(search)
             return
@@ -73,13 +90,17 @@ class Searches:
                 verified=self._verified,
                 counters=self._io.counters,
             )
-            size = _size(reports)
-            if peer.allowance.held + size > limits.HELD_BYTES and len(search.waiting) > 1:
-                self._io.counters["dropped.too-much-held"] += 1
-                self._end_branch(answer.number, search, peer, "incomplete")
-                return
+            if len(reports) > 1:
+                reports = list(best_reports(reports).values())
+            if search.allowance and len(search.waiting) > 1:
+                size = sum([len(report.evaluation.signed) for report in reports])
+                if search.allowance.held + size > limits.HELD_BYTES:
+                    self._io.counters["dropped.too-much-held"] += 1
+                    self._end_branch(answer.number, search, peer, "incomplete")
+                    return
+                search.allowance.held += size
+                search.held += size
             if reports:
-                peer.allowance.held += size
                 search.branches.append((peer, reports))
         self._end_branch(answer.number, search, peer, None if answer.complete else "incomplete")
 
@@ -130,6 +151,6 @@ class Searches:
         if not search.waiting:
             del self._open[number]
             self._io.cancel(search.timer)
-            for sender, reports in search.branches:
-                sender.allowance.held -= _size(reports)
+            if search.allowance:
+                search.allowance.held -= search.held
             search.then(search)

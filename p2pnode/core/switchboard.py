@@ -32,6 +32,9 @@ class LinkWatcher(Protocol):
 
     def lost(self, peer: Neighbour) -> None: ...
 
+    def added(self, connection: Connection) -> None:
+        """The other end of an open link has been added as a peer."""
+
 
 class Switchboard:
     def __init__(
@@ -77,6 +80,8 @@ class Switchboard:
         if peer.dialling and peer.dialling.endpoint != record.endpoint:
             self._abandon_dial(peer)
         peer.backoff, peer.error = 0.0, None
+        if peer.connection:
+            self._watcher.added(peer.connection)
         self._subscribe(peer)
         self._dial(peer)
 

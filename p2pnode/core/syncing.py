@@ -95,7 +95,7 @@ class Syncer:
         if not (pull and pull.number and pull.number == page.number and peer.record):
             self._io.counters["dropped.late-page"] += 1
             return
-        running, afresh = self._rounds[0], pull.cursor == 0
+        running = self._rounds[0]
         running.received += len(page.reports)
         self._io.cancel(pull.timer)
         advances = page.cursor > pull.cursor
@@ -103,7 +103,7 @@ class Syncer:
         reports = self._accept(peer, page, running.hops)
         sim = peer.similarity(self._publisher.interests)
         p = peer.record.credibility.p
-        state = SyncState(page.cursor, running.hops, pull.started, self._io.time, p, sim, 0)
+        state = SyncState(page.cursor, running.hops, pull.started, self._io.time, p, sim)
 
         def stored(outcome: mirror.Stored | None) -> None:
             if outcome:
@@ -112,6 +112,7 @@ class Syncer:
                 running.changed += len(outcome.subjects)
             if outcome and outcome.overflow:
                 self._io.counters["dropped.sync-full"] += outcome.overflow
+            if outcome and outcome.peer.sync and outcome.peer.sync.full:
                 running.gaps.append(Gap(peer.id, "incomplete"))
             if not (outcome and page.more):
                 self._end(peer, None)
@@ -125,7 +126,7 @@ class Syncer:
             self._end(peer, None)
 
         self._io.store(
-            lambda s: mirror.store_page(s, peer.id, reports, state, afresh), stored, failed
+            lambda s: mirror.store_page(s, peer.id, reports, state, not page.more), stored, failed
         )
 
     def on_request(self, connection: Connection, asker: Neighbour, request: SyncRequest) -> None:
@@ -222,8 +223,8 @@ class Syncer:
 
     def _finish(self) -> None:
         done = self._rounds.popleft()
-        if self._rounds:
-            self._begin()
+        if self._rounds:  # By a timer, or rounds that end at once would recurse without end.
+            self._io.after(0, self._begin)
         gaps = tuple(sorted(set(done.gaps), key=lambda gap: (gap.id, gap.reason)))
         if done.error:
             done.reply.fail(done.error)

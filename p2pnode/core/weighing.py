@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.evaluations import Evaluation
-from p2pnode_protocol.query import Report, best_reports, witness_order
+from p2pnode_protocol.query import Report, witness_order
 from p2pnode_protocol.ratings import Rating
 
 from ..results import Witness
@@ -49,7 +49,7 @@ class Testimony:
     def fresh_branches(self, interests: Mapping[str, float]) -> list[Branch]:
         branches = []
         for peer, reports in self._search.branches:
-            witnesses = self._witnesses(list(best_reports(reports).values()), None)
+            witnesses = self._witnesses(reports, None)
             if witnesses and peer.record:
                 sim = peer.similarity(interests, self._search.categories)
                 branches.append(Branch(peer.id, peer.record.credibility, sim, witnesses))

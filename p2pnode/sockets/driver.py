@@ -170,7 +170,7 @@ class SocketDriver:
                 assert stream is not None
                 async with self._surroundings.wire(connection, stream) as wire:
                     await carrier.run(stream, wire, receive, self._brake)
-        except OSError as error:
+        except (OSError, UnicodeError) as error:  # The second, for a name that DNS cannot hold.
             reason = "connection-refused" if _was_refused(error) else "unreachable"
         finally:
             del self._carriers[connection]
@@ -209,6 +209,12 @@ class SocketDriver:
             self.run(self._io.run_timers)
 
     async def _keep_store(self) -> None:
+        try:
+            await self._run_jobs()
+        finally:  # asyncio cancels every task as its loop ends, shielded or not.
+            self._stored.set()
+
+    async def _run_jobs(self) -> None:
         own_thread = anyio.CapacityLimiter(1)  # The host program's threads cannot starve it.
         # Shielded, so that cancelling the node loses no write and leaves no transaction open.
         with anyio.CancelScope(shield=True):
@@ -222,7 +228,6 @@ class SocketDriver:
                     run_jobs, self._store, jobs, limiter=own_thread
                 )
                 self.run(*replies)
-            self._stored.set()
 
 
 def _was_refused(error: BaseException | None) -> bool:

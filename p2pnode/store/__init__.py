@@ -21,7 +21,9 @@ class SyncState(NamedTuple):
     time: float
     p: float
     similarity: float
-    size: int  # Bytes of evaluations held from it.
+    size: int = 0  # Bytes of evaluations held from it.
+    full: bool = False  # Whether any was left out for lack of room.
+    sweeps: bool = False  # Whether copies from before `started` may still be held.
 
 
 class Held(NamedTuple):
@@ -114,11 +116,14 @@ class Store(Protocol):
 
     def count_synced(self, subject: str, peer_id: str) -> int: ...
 
-    def put_synced(self, report: Report, time: float) -> None:
-        """Replace the copy from the same peer."""
+    def put_synced(self, report: Report, time: float, pull: float) -> None:
+        """Replace the copy from the same peer. `pull` is its sync state's `started`."""
 
-    def delete_synced(self, peer_id: str) -> list[str]:
-        """Return the subject of each."""
+    def confirm_synced(self, report: Report, pull: float) -> None:
+        """Note that a later pull brought the same."""
+
+    def delete_synced(self, peer_id: str, unless_pulled: float = -1.0) -> list[tuple[str, int]]:
+        """Return the subject and the size of each."""
 
     def seen(self, subject: str) -> list[Evaluation]:
         """Other nodes' evaluations, in the order of storing."""

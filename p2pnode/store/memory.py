@@ -27,6 +27,7 @@ class MemoryStore:
         self._standings: dict[str, float] = {}
         self._synced: dict[str, dict[str, dict[str, Held]]] = {}  # By subject, author and peer.
         self._changes: list[tuple[int, str, str | None]] = []
+        self._pulls: dict[int, float] = {}  # By change number.
         self._last_change = 0
         self._invitations: dict[bytes, InvitationRecord] = {}
 
@@ -116,15 +117,24 @@ class MemoryStore:
     def count_synced(self, subject: str, peer_id: str) -> int:
         return sum(peer_id in copies for copies in self._synced.get(subject, {}).values())
 
-    def put_synced(self, report: Report, time: float) -> None:
+    def put_synced(self, report: Report, time: float, pull: float) -> None:
         subject, author = report.evaluation.subject, report.evaluation.author
         copies = self._synced.setdefault(subject, {}).setdefault(author, {})
         if old := copies.get(report.path[0]):
             self._unlist(old.change)
         copies[report.path[0]] = Held(report, self._list(sequence_at(time), subject, author))
+        self.confirm_synced(report, pull)
 
-    def delete_synced(self, peer_id: str) -> list[str]:
-        doomed = [held for held in self.synced() if held.report.path[0] == peer_id]
+    def confirm_synced(self, report: Report, pull: float) -> None:
+        said, path, _ = report
+        self._pulls[self._synced[said.subject][said.author][path[0]].change] = pull
+
+    def delete_synced(self, peer_id: str, unless_pulled: float = -1.0) -> list[tuple[str, int]]:
+        doomed = [
+            held
+            for held in self.synced()
+            if held.report.path[0] == peer_id and self._pulls[held.change] != unless_pulled
+        ]
         for (said, _, _), change in doomed:
             self._unlist(change)
             authors = self._synced[said.subject]
@@ -133,7 +143,7 @@ class MemoryStore:
                 del authors[said.author]
             if not authors:
                 del self._synced[said.subject]
-        return [held.report.evaluation.subject for held in doomed]
+        return [(said.subject, len(said.signed)) for (said, _, _), _ in doomed]
 
     def _list(self, earliest: int, subject: str, author: str | None) -> int:
         self._last_change = max(self._last_change + 1, earliest)
@@ -141,6 +151,7 @@ class MemoryStore:
         return self._last_change
 
     def _unlist(self, change: int) -> None:
+        self._pulls.pop(change, None)
         del self._changes[bisect_left(self._changes, (change,))]
 
     def seen(self, subject: str) -> list[Evaluation]:

@@ -29,7 +29,8 @@ CREATE TABLE evaluations (
 );
 CREATE TABLE synced (
     change INTEGER PRIMARY KEY, subject TEXT NOT NULL, author TEXT NOT NULL, peer TEXT NOT NULL,
-    path TEXT NOT NULL, weight REAL NOT NULL, signed BLOB NOT NULL, UNIQUE (subject, author, peer)
+    path TEXT NOT NULL, weight REAL NOT NULL, pull REAL NOT NULL, signed BLOB NOT NULL,
+    UNIQUE (subject, author, peer)
 );
 CREATE INDEX synced_by_peer ON synced (peer, subject);
 CREATE TABLE seen (

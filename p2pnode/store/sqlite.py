@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import cache, partial
@@ -28,18 +29,20 @@ class SqliteStore:
     def __init__(self, path: Path) -> None:
         self.is_damaged = False
         self._path = path
+        self._in_use = threading.Lock()
         with self._explaining():
             self._database = schema.connect(path)
         self._run = self._database.execute
         self._last_change = 0
 
     def close(self) -> None:
-        self._database.close()
+        with self._in_use:  # A transaction may outlive the task that waited for it.
+            self._database.close()
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """All of the block is on disk when it ends, or none of it if it raises."""
-        with self._explaining():
+        with self._in_use, self._explaining():
             self._run("BEGIN")
             try:
                 yield
@@ -203,18 +206,25 @@ class SqliteStore:
         query = "SELECT count(*) FROM synced WHERE peer = ? AND subject = ?"
         return int(self._run(query, (peer_id, subject)).fetchone()[0])
 
-    def put_synced(self, report: Report, time: float) -> None:
+    def put_synced(self, report: Report, time: float, pull: float) -> None:
         said, path, weight = report
         change = self._next_change(sequence_at(time))
         self._run(
-            "REPLACE INTO synced VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (change, said.subject, said.author, path[0], " ".join(path), weight, said.signed),
+            "REPLACE INTO synced VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            (change, said.subject, said.author, path[0], " ".join(path), weight, pull, said.signed),
         )
 
-    def delete_synced(self, peer_id: str) -> list[str]:
-        rows = self._run("SELECT subject FROM synced WHERE peer = ?", (peer_id,)).fetchall()
-        self._run("DELETE FROM synced WHERE peer = ?", (peer_id,))
-        return [row[0] for row in rows]
+    def confirm_synced(self, report: Report, pull: float) -> None:
+        self._run(
+            "UPDATE synced SET pull = ? WHERE subject = ? AND author = ? AND peer = ?",
+            (pull, report.evaluation.subject, report.evaluation.author, report.path[0]),
+        )
+
+    def delete_synced(self, peer_id: str, unless_pulled: float = -1.0) -> list[tuple[str, int]]:
+        which, keys = "FROM synced WHERE peer = ? AND pull != ?", (peer_id, unless_pulled)
+        rows = self._run(f"SELECT subject, length(signed) {which}", keys).fetchall()
+        self._run(f"DELETE {which}", keys)
+        return rows
 
     def _next_change(self, earliest: int) -> int:
         if not self._last_change:

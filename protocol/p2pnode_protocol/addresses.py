@@ -11,7 +11,7 @@ from .identity import is_node_id
 SCHEME = "p2pnode://"
 
 _ENDPOINT = re.compile(
-    r"(?:\[(?P<ipv6>[\w:.%-]+)\]|(?P<host>(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)):(?P<port>\d{1,5})",
+    r"(?:\[(?P<ipv6>[0-9a-fA-F:.]+(?:%\w{1,15}(?:[.-]\w{1,15})?)?)\]|(?P<host>(?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)):(?P<port>\d{1,5})",
     re.ASCII,
 )
 

@@ -1,7 +1,7 @@
 """msgpack within bounds. Every record is an array, so later versions can append to it."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from typing import Any
 
 import msgpack
@@ -28,10 +28,12 @@ def pack(fields: object) -> bytes:
 
 def unpack(data: bytes | bytearray) -> Fields:
     try:
+        count = _counter() if len(data) > limits.RECORD_ITEMS else None
         fields = msgpack.unpackb(
             data,
             use_list=False,
-            strict_map_key=False,
+            list_hook=count,
+            object_hook=count,
             max_array_len=limits.CONTAINER_ITEMS,
             max_map_len=limits.CONTAINER_ITEMS,
         )
@@ -40,6 +42,19 @@ def unpack(data: bytes | bytearray) -> Fields:
     if type(fields) is not tuple:
         raise ProtocolError("malformed", "not an array")
     return fields
+
+
+def _counter() -> Callable[[Sized], Sized]:
+    room = limits.RECORD_ITEMS
+
+    def count(container: Sized) -> Sized:
+        nonlocal room
+        room -= len(container)
+        if room < 0:
+            raise ValueError("too many items")
+        return container
+
+    return count
 
 
 def known_fields(fields: object, count: int, depth: int = 1) -> Fields:
@@ -60,7 +75,7 @@ def _check_nesting(items: Fields, depth: int) -> None:
         if type(item) is tuple:
             _check_nesting(item, depth + 1)
         elif type(item) is dict:
-            _check_nesting((*item, *item.values()), depth + 1)
+            _check_nesting(tuple(item.values()), depth + 1)
 
 
 def is_text(value: object, max_bytes: int = limits.NAME_BYTES) -> bool:

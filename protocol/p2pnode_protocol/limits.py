@@ -13,6 +13,7 @@ MESSAGE_BYTES = MIB  # The most that a peer can make us buffer before we can jud
 HELLO_BYTES = 4 * KIB  # The same, for somebody who has not yet proved who they are.
 NESTING = 8  # Known fields nest 4 deep; the rest is room for later versions.
 CONTAINER_ITEMS = 1024  # In one msgpack array or map, whose header alone makes us allocate.
+RECORD_ITEMS = 16_384  # In all of a record, as a mebibyte of empty maps takes long to build.
 EVALUATION_BYTES = 15 * KIB  # So that WITNESSES of them, with paths, fit one message.
 RATINGS = 64  # In one evaluation.
 RATING_BYTES = 232  # So that RATINGS of them, a subject and a signature fit one evaluation.
@@ -35,12 +36,15 @@ QUIET_SECONDS = 15.0  # Then we ping, which also keeps a NAT's mapping alive.
 DEAD_SECONDS = 45.0  # Without one whole message: the link is half-open or trickling.
 QUERY_SECONDS = 60.0  # The longest that a peer can make us hold a query.
 QUERIES_PER_SECOND = 50_000  # For each peer; more than one core can ask.
-QUERIES_IN_FLIGHT = 4096  # For each peer; a large swarm assessed at once.
-FORWARDED_IN_FLIGHT = 16_384  # Queries that we sent on for one peer and still wait for.
+# For each peer, by the hops left. Each level has four times the room of the one above it, so that
+# what one node has a neighbour forward cannot use up that neighbour's room at the next.
+QUERIES_IN_FLIGHT = (8192, 8192, 2048, 512)
+FORWARDED_EACH = 32  # Queries that we sent on and still wait for, for each of those on average.
+CONGESTED_BYTES = MIB  # Unsent on one link: forward no more to it, or a third node could end it.
 BUSY_BYTES = 12 * MIB  # Unsent on one link, a full digest included: refuse its queries.
 QUEUED_BYTES = 16 * MIB  # Unsent on one link: the peer is not reading, so end the link.
 STRANGER_BYTES = 2 * MIB  # The same for a stranger, who gets no digest; it is busy at half.
-HELD_BYTES = 32 * MIB  # Of one peer's answers, while they wait for the other branches.
+HELD_BYTES = 32 * MIB  # Of answers gathered for one peer, while they wait for other branches.
 DIGEST_SUBJECTS = 2_097_152  # For each peer (8 MiB). Past it, everything matches.
 VERIFIED_BYTES = 4 * MIB  # Of signed evaluations kept in memory, to verify each only once.
 CACHED_BYTES = 4 * MIB  # Of stored records kept in memory, so that most queries need no disk.

@@ -120,11 +120,12 @@ async def test_each_level_gives_the_next_less_time_and_does_not_name_the_asker(n
 
 
 @pytest.mark.parametrize(
-    ("limit", "reason"),
-    [("QUERIES_IN_FLIGHT", "in-flight"), ("FORWARDED_IN_FLIGHT", "forwarding")],
+    ("each", "reason"),
+    [(32, "in-flight"), (0.75, "forwarding")],
 )
-async def test_a_peer_has_only_so_much_work_done_for_it(node, monkeypatch, limit, reason):
-    monkeypatch.setattr(limits, limit, 3)
+async def test_a_peer_has_only_so_much_work_done_for_it(node, monkeypatch, each, reason):
+    monkeypatch.setattr(limits, "QUERIES_IN_FLIGHT", [3 if each > 1 else 4] * 4)
+    monkeypatch.setattr(limits, "FORWARDED_EACH", each)
     async with dial(node, BOB) as bob, dial(node, MALLORY) as mallory:
         await mallory.send(*(Query(number, "x", (), 2, 50_000) for number in range(4)))
         assert await mallory.receive(Refusal) == Refusal(3, reason)

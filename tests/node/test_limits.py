@@ -97,7 +97,9 @@ def test_an_evaluations_size():
         read_evaluation(padded(15 * 1024 + 1))
 
 
-async def test_an_open_nodes_strangers_are_counted_and_get_no_digest(tmp_path, monkeypatch):
+async def test_an_open_nodes_strangers_are_counted_and_get_no_digest_until_added(
+    tmp_path, monkeypatch
+):
     monkeypatch.setattr(limits, "STRANGERS", 1)
     async with open_node(tmp_path, LOOPBACK, open=True) as node:
         await node.record("x", 1)
@@ -107,6 +109,8 @@ async def test_an_open_nodes_strangers_are_counted_and_get_no_digest(tmp_path, m
             assert await first.receive(DigestPage, Pong) == Pong(1)
             async with dial(node, MALLORY, added=False) as second:
                 assert await second.receive() == Goodbye("busy")
+            await node.add_peer(BOB.id)
+            assert (await first.receive(DigestPage)).last
 
 
 async def test_a_peer_that_never_reads_is_refused_and_then_cut_off(tmp_path, monkeypatch):
@@ -138,20 +142,40 @@ async def test_sync_requests_in_flight(tmp_path):
     ]
 
 
-async def test_answers_that_wait_for_a_slow_branch_are_bounded(monkeypatch):
-    async with open_testnet(["a", "quick", "slow"]) as net:
-        for name in ("quick", "slow"):
-            await net.link("a", name)
+async def test_answers_that_wait_for_a_slow_branch_are_bounded_for_each_asker(monkeypatch):
+    async with open_testnet(["a", "f", "quick", "slow"]) as net:
+        for a, b in (("a", "f"), ("f", "quick"), ("f", "slow")):
+            await net.link(a, b)
         for subject in "xyz":
             await net["quick"].record(subject, 1.0)
-        await net.shape("a", "slow", delay=0.1)
+        await net.shape("f", "slow", delay=0.1)
         monkeypatch.setattr(limits, "HELD_BYTES", 2 * len(evaluation(BOB, "x", 1.0).signed))
-        for _ in range(2):
-            assert [a.complete for a in await net["a"].assess_many(list("xyz"))] == [
-                True,
-                True,
-                False,
-            ]
+        for asker, last in (("a", False), ("f", True), ("a", False)):
+            answers = await net[asker].assess_many(list("xyz"))
+            assert [answer.complete for answer in answers] == [True, True, last]
+
+
+async def test_what_a_peer_has_us_forward_leaves_room_for_our_own_questions(tmp_path):
+    async with open_node(tmp_path / "f", LOOPBACK) as f, open_node(tmp_path / "h", LOOPBACK) as h:
+        await f.join(await h.invite())
+        await h.record("x", 0.0)
+        async with dial(f, MALLORY) as loud, dial(h, MALLORY):  # It never answers h.
+            for hops in (3, 2):
+                room = limits.QUERIES_IN_FLIGHT[hops]
+                await loud.send(*(Query(n, "y", (), hops, 60_000) for n in range(room + 1)))
+                assert await loud.receive(Refusal) == Refusal(room, "in-flight")
+            await f.add_peer(MALLORY.id, consult=False)
+            assert (await f.assess("x", timeout=60)).verdict == "distrust"
+            assert "refused.in-flight" not in (await h.status()).counters
+
+
+async def test_nothing_is_forwarded_without_time_or_to_a_congested_link(tmp_path, monkeypatch):
+    async with open_node(tmp_path, LOOPBACK) as node, dial(node, BOB), dial(node, MALLORY) as loud:
+        for milliseconds, congested in ((0, limits.CONGESTED_BYTES), (60_000, -1)):
+            monkeypatch.setattr(limits, "CONGESTED_BYTES", congested)
+            await loud.send(Query(1, "x", (), 2, milliseconds))
+            assert await loud.receive(Answer) == Answer(1, False, ())
+        assert "queries.sent" not in (await node.status()).counters
 
 
 def test_cancelled_timers_do_not_pile_up_behind_a_live_one():

@@ -5,6 +5,8 @@ import math
 import shutil
 import sqlite3
 import stat
+import subprocess
+import sys
 
 import anyio
 import pytest
@@ -284,3 +286,19 @@ async def test_an_invitation_works_once_also_across_a_restart(tmp_path):
                 (bob.id, "bob", True)
             ]
             assert await carol.peers() == []
+
+
+def test_an_asyncio_program_ends_though_its_node_is_still_running(tmp_path):
+    program = f"""
+import asyncio, p2pnode
+async def hold(ready):
+    async with p2pnode.open_node({str(tmp_path)!r}, "{LOOPBACK}") as node:
+        while await node.record("x", 1):
+            ready.set()
+async def main():
+    task = asyncio.create_task(hold(ready := asyncio.Event()))
+    await ready.wait()
+asyncio.run(main())
+"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=60)
+    assert (ended.returncode, ended.stderr) == (0, b"")

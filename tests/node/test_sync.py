@@ -5,6 +5,7 @@ import pytest
 from p2pnode import Gap, InputError, open_node
 from p2pnode.files import read_ratings
 from p2pnode.models import model_names, score
+from p2pnode.tasks import gather
 from p2pnode.trust import MODELS
 from p2pnode_protocol import limits
 from p2pnode_protocol.messages import Refusal, SyncPage, SyncRequest
@@ -104,6 +105,13 @@ async def test_the_subject_is_no_path_for_synced_evidence_either():
         for name in "ma":
             await net[name].sync()
         assert (await net["a"].recall(net["m"].id))[0].verdict == "unknown"
+        await net.add("z")
+        await net.add("relay")
+        for a, b in (("z", "a"), ("a", "relay"), ("relay", "w")):
+            await net.link(a, b)
+        for name in ("relay", "a", "z"):
+            await net[name].sync(hops=3)
+        assert heard(net, (await net["z"].recall(net["m"].id))[0]) == ["a>relay>w"]
 
 
 async def test_a_timer_keeps_a_node_synced():
@@ -129,8 +137,33 @@ async def test_what_one_peer_can_store_is_bounded_and_retractions_still_arrive(m
         synced = await net["a"].sync()
         assert (synced.received, synced.changed, synced.complete) == (3, 2, False)
         await net["b"].retract("x")
-        await net["a"].sync()
+        assert not (await net["a"].sync()).complete
         assert len((await net["a"].recall("x"))[0].witnesses) == 1
+
+
+async def test_starting_over_sheds_what_is_gone_but_only_once_it_has_finished(network):
+    async with open_testnet(list("abc"), network) as net:
+        await net.link("a", "b")
+        await net.link("b", "c")
+        await net["c"].record("gone", 0.1)
+        await net["b"].import_ratings([{"subject": f"s{n}", "score": 0.1} for n in range(200)])
+        for name in "ba":
+            await net[name].sync()
+        await net["b"].remove_peer(net["c"].id)
+        await net.shape("a", "b", delay=0.1)
+        assert not (await net["a"].sync(hops=3, timeout=0.5)).complete
+        assert len(await held(net["a"])) == 201
+        assert (await net["a"].sync(hops=3)).changed == 1
+        assert set(await held(net["a"])) == {f"s{n}" for n in range(200)}
+
+
+async def test_many_queued_syncs_all_return_when_the_peer_goes():
+    async with open_testnet(list("ab")) as net:
+        await net.link("a", "b")
+        await net.shape("a", "b", loss=1.0)
+        calls = [net["a"].sync(timeout=1e-9) for _ in range(600)]
+        first, *rest = await gather([net["a"].sync(), *calls])
+        assert not any(synced.complete for synced in (first, *rest))
 
 
 async def test_a_stranger_may_not_sync_even_from_an_open_node(tmp_path):

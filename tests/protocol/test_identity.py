@@ -67,7 +67,18 @@ def test_an_address_reads_back(host):
 
 @pytest.mark.parametrize(
     "text",
-    ["host", "host:", ":80", "host:0", "host:65536", "::1:80", "[x]:80", "1.2.3:80", "a b:1"],
+    [
+        "host",
+        "host:",
+        ":80",
+        "host:0",
+        "host:65536",
+        "::1:80",
+        "[x]:80",
+        "1.2.3:80",
+        "a b:1",
+        "[::1%a..b]:1",
+    ],
 )
 def test_a_bad_endpoint_is_named(text):
     with pytest.raises(InputError, match="HOST:PORT") as raised:

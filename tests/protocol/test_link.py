@@ -131,7 +131,7 @@ def test_what_is_no_handshake_is_refused_at_once(data):
 
 
 def test_unknown_types_and_fields_are_skipped():
-    assert decode_message(pack((99, "later", {1: 2}))) is None
+    assert decode_message(pack((99, "later", {"a": 2}))) is None
     assert decode_message(pack((9, 1, True, (), "later"))) == Answer(1, True, ())
 
 
@@ -141,7 +141,9 @@ def test_nesting_and_containers_are_bounded():
 
     assert decode_message(pack((3, 1, nested(limits.NESTING - 1)))) == Ping(1)
     assert decode_message(pack((3, 1, [0] * limits.CONTAINER_ITEMS))) == Ping(1)
-    too_much = [nested(limits.NESTING), [0] * (limits.CONTAINER_ITEMS + 1)]
+    full = [[0] * 1023] * 15 + [[0] * 1020]
+    assert decode_message(pack((3, 1, full))) == Ping(1)
+    too_much = [[*full, [0]], {(1,): 2}, nested(limits.NESTING), [0] * (limits.CONTAINER_ITEMS + 1)]
     for body in [*(pack((3, 1, extra)) for extra in too_much), b"\x91" * 100_000 + b"\0"]:
         with pytest.raises(ProtocolError, match="malformed"):
             decode_message(body)

@@ -69,7 +69,7 @@ def _nested(_: Identity) -> bytes:
 
 
 def _sprawling(_: Identity) -> bytes:
-    """Of an unknown type and within every limit, with as many containers as will fit."""
+    """As many containers as will fit a message."""
     body = b"\x92\x63\xdc\x01\xf0" + (b"\xdc\x04\x00" + b"\x91\0" * 1024) * 496
     return len(body).to_bytes(4) + body
 
