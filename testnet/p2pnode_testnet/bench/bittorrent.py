@@ -10,10 +10,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-import libtorrent as lt
-
 from p2pnode import Error, blocking
-from p2pnode.bittorrent import attach
+from p2pnode.bittorrent import attach  # First: without libtorrent, it names the extra.
+
+# isort: split
+import libtorrent as lt
 
 from ..swarm import add_torrent, make_torrent, quiet_session, wait_until
 from . import Figure
