@@ -16,6 +16,7 @@ test: $(VENV)/.developing
 
 test-long: $(VENV)/.developing
 	$(BIN)/python -m pytest --hypothesis-profile long
+	$(BIN)/p2pnode testnet soak --minutes 30
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

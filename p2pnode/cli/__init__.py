@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import importlib
+import io
 import logging
 import os
 import sys
@@ -86,6 +87,8 @@ def cli(context: click.Context, home: str | None) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command. Every failure that we know of becomes one line and an exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not crash a narrow locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     log_to_stderr(logging.getLogger("p2pnode"), logging.WARNING, "p2pnode: %(message)s")
     try:
         code = cli.main(arguments, prog_name="p2pnode", standalone_mode=False)

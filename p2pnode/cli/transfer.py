@@ -1,6 +1,7 @@
 """`import`, `export` and `sync`."""
 
 import contextlib
+import io
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -67,6 +68,8 @@ def export(
         show(as_json, ratings)
         return
     form = form or (out.suffix[1:].lower() if out else "csv")
+    if out is None and isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # Whatever the locale, it must read back.
     with output_file(out) if out else contextlib.nullcontext(sys.stdout) as file:
         if form in ("jsonl", "ndjson", "json"):
             file.writelines(f"{json_line(node_id, rating)}\n" for rating in ratings)

@@ -20,7 +20,6 @@ from starlette.types import ASGIApp, Message
 
 from p2pnode_protocol.addresses import Endpoint
 
-from ..errors import NetworkError
 from ..node import Node
 from ..sockets.carrier import BROKEN_STREAM
 from ..sockets.listening import accept_forever, listen
@@ -39,9 +38,16 @@ _CHUNK_BYTES = 65_536
 
 @contextlib.asynccontextmanager
 async def serve(home: Path, node: Node, endpoint: Endpoint) -> AsyncIterator[str]:
-    application = Application(
-        home, node, await anyio.to_thread.run_sync(Access, home, endpoint.host)
-    )
+    access = await anyio.to_thread.run_sync(Access, home, endpoint.host)
+    async with serve_application(Application(home, node, access), endpoint, "--http") as url:
+        yield url
+
+
+@contextlib.asynccontextmanager
+async def serve_application(
+    application: ASGIApp, endpoint: Endpoint, flag: str
+) -> AsyncIterator[str]:
+    """Yield the base URL. `flag` is how the user chose the endpoint."""
     connections: dict[_Connection, None] = {}
 
     async def converse(stream: SocketStream) -> None:
@@ -60,10 +66,7 @@ async def serve(home: Path, node: Node, endpoint: Endpoint) -> AsyncIterator[str
         finally:
             connections.pop(connection, None)
 
-    try:
-        listeners, bound = await listen(endpoint)
-    except NetworkError as error:
-        raise NetworkError(str(error).replace("--listen", "--http")) from error
+    listeners, bound = await listen(endpoint, flag)
     async with contextlib.AsyncExitStack() as stack:
         for listener in listeners:
             stack.push_async_callback(anyio.aclose_forcefully, listener)

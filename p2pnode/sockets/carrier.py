@@ -48,7 +48,8 @@ class Brake:
 
 
 class Carrier:
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, is_clear: Callable[[Connection], bool]) -> None:
+        self._is_clear = is_clear
         self.connection = connection
         self.lifetime = anyio.CancelScope()
         self._output = Signal()
@@ -62,7 +63,7 @@ class Carrier:
         if connection.closed:
             deadline = anyio.current_time() + (LINGER_SECONDS if connection.responded else 0.0)
             self.lifetime.deadline = min(self.lifetime.deadline, deadline)
-        elif at_once and self._descriptor and not (self._is_writing or self._output.is_set()):
+        elif at_once and self._descriptor and self._is_idle():
             data, counted = connection.take_output()
             with contextlib.suppress(OSError):  # The writer will meet the same, and deal with it.
                 data = data[os.write(self._descriptor(), data) :]
@@ -75,12 +76,14 @@ class Carrier:
     async def run(
         self, stream: SocketStream, wire: ByteStream, receive: Callable[[bytes], None], brake: Brake
     ) -> None:
-        if wire is stream:
-            self._descriptor = stream.extra(SocketAttribute.raw_socket).fileno
+        self._descriptor = stream.extra(SocketAttribute.raw_socket).fileno
         async with anyio.create_task_group() as halves:
             halves.start_soon(self._read, wire, receive, brake)
             await self._write(wire)
             halves.cancel_scope.cancel()
+
+    def _is_idle(self) -> bool:
+        return not (self._is_writing or self._output.is_set()) and self._is_clear(self.connection)
 
     async def _read(self, wire: ByteStream, receive: Callable[[bytes], None], brake: Brake) -> None:
         try:

@@ -39,6 +39,10 @@ class Surroundings:
     ) -> AbstractAsyncContextManager[ByteStream]:
         return nullcontext(stream)
 
+    def is_clear(self, connection: Connection) -> bool:
+        """Whether bytes may go straight to the socket, past the wire."""
+        return True
+
 
 REAL_SURROUNDINGS = Surroundings()
 
@@ -153,7 +157,7 @@ class SocketDriver:
             self._alarm.cancel()
 
     def _track(self, connection: Connection) -> Carrier:
-        carrier = self._carriers[connection] = Carrier(connection)
+        carrier = self._carriers[connection] = Carrier(connection, self._surroundings.is_clear)
         return carrier
 
     async def _carry(self, carrier: Carrier, stream: SocketStream | None = None) -> None:

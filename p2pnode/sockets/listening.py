@@ -16,15 +16,17 @@ from ..errors import NetworkError
 log = logging.getLogger("p2pnode")
 
 
-async def listen(endpoint: Endpoint) -> tuple[list[SocketListener], Endpoint]:
+async def listen(
+    endpoint: Endpoint, flag: str = "--listen"
+) -> tuple[list[SocketListener], Endpoint]:
     """Return a listener for each address of the host, and the endpoint with its real port."""
     try:
         opened = await anyio.create_tcp_listener(local_host=endpoint.host, local_port=endpoint.port)
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
-            problem = f"port {endpoint.port} is already in use; choose another with --listen"
+            problem = f"port {endpoint.port} is already in use; choose another with {flag}"
         else:
-            problem = f"{error.strerror or error}; give an address of this machine with --listen"
+            problem = f"{error.strerror or error}; give an address of this machine with {flag}"
         raise NetworkError(f"cannot listen on {endpoint}: {problem}") from error
     listeners = [one for one in opened.listeners if isinstance(one, SocketListener)]
     return listeners, Endpoint(endpoint.host, listeners[0].extra(SocketAttribute.local_port))

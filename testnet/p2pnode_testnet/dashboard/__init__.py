@@ -4,12 +4,13 @@ import contextlib
 import secrets
 from collections.abc import AsyncIterator, Iterable
 
+from p2pnode.http.server import serve_application
 from p2pnode.tasks import background_tasks
+from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.checks import check_integer
 
 from ..testnet import Testnet
 from .app import make_app
-from .server import serve_on_loopback
 from .view import View
 
 
@@ -25,7 +26,7 @@ async def serve_dashboard(
     view, token = View(net, frozenset(map(str, malicious))), secrets.token_urlsafe(16)
     await view.sample()
     async with (
-        serve_on_loopback(make_app(view, token), port) as url,
+        serve_application(make_app(view, token), Endpoint("127.0.0.1", port), "--port") as url,
         background_tasks() as tasks,
     ):
         tasks.start_soon(view.keep_sampling)

@@ -9,14 +9,14 @@ from random import Random
 from typing import Any
 
 import anyio
-from anyio.abc import ByteStream, SocketAttribute
+from anyio.abc import ByteStream
 
 from p2pnode.core.connection import Connection
 from p2pnode.sockets.carrier import BROKEN_STREAM
 from p2pnode.sockets.driver import SocketDriver, Surroundings
 
 from .conditions import Conditions
-from .forgery import ForgingChannel
+from .tampering import TamperingChannel, forge
 
 _POLL_SECONDS = 0.02
 
@@ -26,7 +26,6 @@ class FaultySurroundings(Surroundings):
         self._id = node_id
         self.conditions = conditions
         self._random = random
-        self._driver: SocketDriver | None = None
         self._wires: dict[Connection, _FaultyStream] = {}
 
     def time(self) -> float:
@@ -45,11 +44,11 @@ class FaultySurroundings(Surroundings):
         pair = frozenset((self._id, connection.link.peer_id))
         return pair in conditions.shapes or self.is_cut(connection)
 
+    def is_clear(self, connection: Connection) -> bool:
+        return connection in self._wires and self._wires[connection].is_clear()
+
     def apply(self, driver: SocketDriver) -> None:
-        """Call it once the node runs, and whenever the conditions change."""
-        self._driver = driver
-        for wired in self._wires:
-            self._allow_direct_writes(wired)
+        """Call it whenever the conditions change."""
         switchboard = driver.core.switchboard
         for peer in list(driver.core.roster.peers.values()):
             if (connection := peer.connection) and self.is_cut(connection):
@@ -58,9 +57,8 @@ class FaultySurroundings(Surroundings):
     @contextlib.asynccontextmanager
     async def wire(self, connection: Connection, stream: ByteStream) -> AsyncIterator[ByteStream]:
         if self._id in self.conditions.forgers:
-            connection.link._channel = ForgingChannel(connection.link._channel)
+            connection.link._channel = TamperingChannel(connection.link._channel, forge)
         wire = self._wires[connection] = _FaultyStream(self, connection, stream)
-        self._allow_direct_writes(connection)
         try:
             async with anyio.create_task_group() as tasks:
                 tasks.start_soon(wire.send_delayed)
@@ -69,34 +67,24 @@ class FaultySurroundings(Surroundings):
         finally:
             del self._wires[connection]
 
-    def _allow_direct_writes(self, connection: Connection) -> None:
-        # The driver's quickest way to send, which it would otherwise keep for bare sockets.
-        if self._driver and (carrier := self._driver._carriers.get(connection)):
-            carrier._descriptor = self._wires[connection].descriptor
-
 
 class _FaultyStream(ByteStream):
     def __init__(self, faults: FaultySurroundings, connection: Connection, stream: ByteStream):
         self._faults = faults
         self._connection = connection
         self._stream = stream
-        self._fileno = stream.extra(SocketAttribute.raw_socket).fileno
         self._backlog = 0
         self.delayed, self._due = anyio.create_memory_object_stream[tuple[float, bytes]](math.inf)
 
-    def descriptor(self) -> int:
-        if self._backlog or self._faults.touches(self._connection):
-            raise BlockingIOError  # The driver then falls back on `send`.
-        return self._fileno()
+    def is_clear(self) -> bool:
+        return not (self._backlog or self._faults.touches(self._connection))
 
     # These two hand over the stream's own coroutine, so that a link with no fault pays nothing.
     def receive(self, max_bytes: int = 65536) -> Coroutine[Any, Any, bytes]:
         return self._stream.receive(max_bytes)
 
     def send(self, item: bytes) -> Coroutine[Any, Any, None]:
-        if self._backlog or self._faults.touches(self._connection):
-            return self._send_with_faults(item)
-        return self._stream.send(item)
+        return self._stream.send(item) if self.is_clear() else self._send_with_faults(item)
 
     async def _send_with_faults(self, item: bytes) -> None:
         if self._faults.is_cut(self._connection):

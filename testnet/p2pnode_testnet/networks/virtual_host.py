@@ -20,7 +20,7 @@ from p2pnode_protocol.channel import Channel
 from p2pnode_protocol.errors import Error, InputError
 from p2pnode_protocol.identity import Identity, Purpose
 
-from .forgery import ForgingChannel
+from .tampering import TamperingChannel, forge
 
 if TYPE_CHECKING:
     from .virtual import End, VirtualNetwork
@@ -139,7 +139,7 @@ class VirtualHost:
 
     def _make_channel(self, *_: object) -> Channel:
         is_forger = self.id in self._network.conditions.forgers
-        return ForgingChannel(self.channel) if is_forger else self.channel
+        return TamperingChannel(self.channel, forge) if is_forger else self.channel
 
     def _wake(self, alarm: float) -> None:
         if alarm == self._alarm:
