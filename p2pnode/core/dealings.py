@@ -30,7 +30,8 @@ class Change(NamedTuple):
 
 def record(store: Store, identity: Identity, rating: Rating, now: float) -> Change:
     settled, standings = _settle(store, rating, now)
-    return _add(store, identity, [rating], now)._replace(settled=settled, standings=standings)
+    change = _add(store, identity, [rating], now)
+    return change._replace(settled=settled, standings=standings) if settled or standings else change
 
 
 def import_ratings(store: Store, identity: Identity, given: Iterable[object], now: float) -> Change:

@@ -65,6 +65,8 @@ class Ledger:
 
     def load(self, subject: str, reply: Reply[Dossier]) -> None:
         def read(store: Store) -> Dossier:
+            if not store.knows(subject):  # Most subjects are strangers, and this is one look-up.
+                return Dossier((), {}, [], {})
             seen = {evaluation.author: evaluation for evaluation in store.seen(subject)}
             own = tuple(store.ratings(subject))
             return Dossier(own, seen, store.synced(subject), store.advice(subject))
@@ -91,6 +93,8 @@ class Ledger:
         def save(store: Store) -> None:
             if news:
                 store.put_seen(subject, news, now)
+            if len(seen) > limits.SEEN_PER_SUBJECT:
+                store.trim_seen(subject)
             store.put_advice(subject, advice, now)
 
         def saved(error: Error | None) -> None:

@@ -75,6 +75,9 @@ class Store(Protocol):
     def ratings(self, subject: str | None = None) -> list[Rating]:
         """Oldest first, in the order of recording among equals."""
 
+    def knows(self, subject: str) -> bool:
+        """Whether there is any rating, foreign evaluation or advice about it."""
+
     def has_ratings(self, subject: str) -> bool: ...
 
     def outcomes(self) -> Outcomes: ...
@@ -129,7 +132,10 @@ class Store(Protocol):
         """Other nodes' evaluations, in the order of storing."""
 
     def put_seen(self, subject: str, evaluations: Iterable[Evaluation], time: float) -> None:
-        """Keep each one unless it is superseded. Past the subject's limit the oldest go."""
+        """Keep each one unless it is superseded."""
+
+    def trim_seen(self, subject: str) -> None:
+        """Past the subject's limit, the oldest go."""
 
     def advice(self, subject: str) -> Mapping[str, Advice]:
         """By neighbour or witness."""

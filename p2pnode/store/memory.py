@@ -53,6 +53,10 @@ class MemoryStore:
         lists = self._ratings.values() if subject is None else [self._ratings.get(subject, [])]
         return [rating for _, _, rating in sorted(row for rows in lists for row in rows)]
 
+    def knows(self, subject: str) -> bool:
+        tables = (self._ratings, self._seen, self._synced, self._advice)
+        return any(subject in table for table in tables)
+
     def has_ratings(self, subject: str) -> bool:
         return subject in self._ratings
 
@@ -164,6 +168,9 @@ class MemoryStore:
             if author not in held or evaluation.supersedes(held[author][0]):
                 held.pop(author, None)
                 held[author] = evaluation, time
+
+    def trim_seen(self, subject: str) -> None:
+        held = self._seen.get(subject, {})
         for author in list(held)[: -limits.SEEN_PER_SUBJECT]:
             del held[author]
 

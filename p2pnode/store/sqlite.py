@@ -23,6 +23,9 @@ from ..trust.credibility import NEWCOMER, Advice, Credibility, Outcomes
 from . import Held, InvitationRecord, PeerRecord, SyncState, schema
 
 _RATING = "subject, score, time, value, topic, categories, aspects, measures, private"
+_KNOWS = " UNION ALL ".join(
+    f"SELECT 1 FROM {table} WHERE subject = ?" for table in ("ratings", "seen", "synced", "advice")
+)
 
 
 class SqliteStore:
@@ -34,6 +37,7 @@ class SqliteStore:
             self._database = schema.connect(path)
         self._run = self._database.execute
         self._last_change = 0
+        self._outcomes: Outcomes | None = None  # Changed by most ratings, so written once a commit.
 
     def close(self) -> None:
         with self._in_use:  # A transaction may outlive the task that waited for it.
@@ -46,8 +50,11 @@ class SqliteStore:
             self._run("BEGIN")
             try:
                 yield
+                if self._outcomes:
+                    self.put_meta("outcomes", json.dumps(self._outcomes))
                 self._run("COMMIT")
             finally:
+                self._outcomes = None
                 self._database.rollback()
 
     @contextmanager
@@ -103,14 +110,17 @@ class SqliteStore:
         rows = self._run(f"SELECT {_RATING} FROM ratings {where} ORDER BY time, id", arguments)
         return [_rating(row) for row in rows]
 
+    def knows(self, subject: str) -> bool:
+        return bool(self._run(_KNOWS, (subject,) * 4).fetchone())
+
     def has_ratings(self, subject: str) -> bool:
         return bool(self._run("SELECT 1 FROM ratings WHERE subject = ?", (subject,)).fetchone())
 
     def outcomes(self) -> Outcomes:
-        return Outcomes(*json.loads(self.meta("outcomes") or "[]"))
+        return self._outcomes or Outcomes(*json.loads(self.meta("outcomes") or "[]"))
 
     def put_outcomes(self, outcomes: Outcomes) -> None:
-        self.put_meta("outcomes", json.dumps(outcomes))
+        self._outcomes = outcomes
 
     def standings(self) -> dict[str, float]:
         return dict(self._run("SELECT node, recent FROM standings ORDER BY id"))
@@ -143,12 +153,12 @@ class SqliteStore:
         return int(self._run("SELECT count(*) FROM ratings").fetchone()[0])
 
     def add_rating(self, rating: Rating) -> None:
-        details = (rating.categories, dict(rating.aspects), dict(rating.measures))
+        details = (rating.categories, rating.aspects, rating.measures)
         self._run(
             f"INSERT INTO ratings ({_RATING}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
             (
                 *(rating.subject, rating.score, rating.time, rating.value, rating.topic),
-                *(json.dumps(detail) if detail else None for detail in details),
+                *[json.dumps(detail, default=dict) if detail else None for detail in details],
                 rating.private,
             ),
         )
@@ -248,6 +258,8 @@ class SqliteStore:
                 for row in ((subject, e.author, e.sequence, e.signed) for e in evaluations)
             ],
         )
+
+    def trim_seen(self, subject: str) -> None:
         self._run(
             "DELETE FROM seen WHERE id IN"
             " (SELECT id FROM seen WHERE subject = ? ORDER BY id DESC LIMIT -1 OFFSET ?)",
@@ -282,12 +294,15 @@ class SqliteStore:
             " OR id <= (SELECT id FROM advice ORDER BY id DESC LIMIT 1 OFFSET ?)",
             (before, limits.UNSETTLED_ADVICE),
         )
-        self._run(
-            "DELETE FROM seen WHERE time < ? OR id <= (SELECT max(id) FROM"
-            " (SELECT id, sum(length(signed)) OVER (ORDER BY id DESC) AS total FROM seen)"
-            " WHERE total > ?)",
-            (before, limits.SEEN_BYTES),
-        )
+        self._run("DELETE FROM seen WHERE time < ?", (before,))
+        (size,) = self._run("SELECT total(length(signed)) FROM seen").fetchone()
+        if size > limits.SEEN_BYTES:  # A running total costs ten times as much as that one.
+            self._run(
+                "DELETE FROM seen WHERE id <= (SELECT max(id) FROM"
+                " (SELECT id, sum(length(signed)) OVER (ORDER BY id DESC) AS size FROM seen)"
+                " WHERE size > ?)",
+                (limits.SEEN_BYTES,),
+            )
 
 
 def _peer(row: tuple[Any, ...]) -> PeerRecord:

@@ -36,6 +36,11 @@ def judge(evidence: Evidence) -> Judgement:
 def advice(evidence: Evidence, branch: Branch) -> bool | None:
     """Whether one neighbour's witnesses by themselves give trust, if any of them counts."""
     link = link_weight(branch.credibility, branch.similarity)
+    said = branch.witnesses[0].ratings
+    if len(branch.witnesses) == len(said) == 1:  # The commonest case needs no mean.
+        is_recent = evidence.decay.unit_of(evidence.now - said[0].time) is not None
+        counts = is_recent and link * branch.witnesses[0].weight > 0
+        return is_favourable(said[0].score) if counts else None
     trust, _ = _trust(evidence, [(link * w.weight, w.ratings) for w in branch.witnesses])
     return None if trust is None else is_favourable(trust)
 

@@ -62,6 +62,8 @@ def check_text(value: object, what: str, max_bytes: int | None = limits.NAME_BYT
 
 
 def check_categories(value: object) -> tuple[str, ...]:
+    if type(value) is tuple and not value:
+        return ()
     if isinstance(value, str | bytes) or not isinstance(value, Iterable):
         raise InputError(f"bad categories {quote(value)}: give a list of names, like ['music']")
     names = tuple(dict.fromkeys(check_text(name, "category") for name in value))

@@ -79,6 +79,8 @@ def test_only_a_higher_number_replaces_what_was_seen(store, monkeypatch):
     monkeypatch.setattr(limits, "SEEN_PER_SUBJECT", 2)
     others = [evaluation(who, "x", 1.0) for who in (CAROL, ME)]
     store.put_seen("x", others, NOW)
+    store.trim_seen("x")
+    assert (store.knows("x"), store.knows("y")) == (True, False)
     assert signed(store.seen("x")) == signed(others)
 
 
