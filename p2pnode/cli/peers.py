@@ -6,11 +6,12 @@ import click
 
 from p2pnode_protocol.errors import InputError, quote
 
-from ..results import Peer
+from ..results import Peer, Status
 from .output import json_option, note, show, table
-from .session import PeerNames, is_running, open_session
+from .session import PeerNames, attempts, is_running, open_session
 
 _LINK_SECONDS = 2.0  # How long `peer add` waits, so as to say whether the link came up.
+_START_SECONDS = 3.0
 
 
 @click.group()
@@ -84,6 +85,8 @@ def remove(home: Path, who: str, as_json: bool) -> None:
 @click.pass_obj
 def invite(home: Path, name: str | None, address: str | None, hours: float, as_json: bool) -> None:
     """Print a one-time code that makes its holder and this node each other's peers."""
+    if address is None:
+        _wait_for_an_address(home)
     with open_session(home) as session:
         code = session.call(str, "invite", name=name, address=address, valid_for=hours * 3600)
         reminder = "" if is_running(session) else " Start this node first, with `p2pnode run`."
@@ -101,6 +104,19 @@ def join(home: Path, code: str, name: str | None, as_json: bool) -> None:
     with open_session(home, dials=True) as session:
         inviter = session.call(Peer, "join", code=code, name=name)
     show(as_json, inviter, f"You and {_label(inviter)} are now each other's peers.")
+
+
+def _wait_for_an_address(home: Path) -> None:
+    """A node that has never run has none, but a script's `p2pnode run &` may be on its way."""
+    for _ in attempts(_START_SECONDS):
+        with open_session(home) as session:
+            status = session.call(Status, "status")
+            if is_running(session) or status.address != status.id:
+                return
+    raise InputError(
+        "this node has no address to put in an invitation: start it with `p2pnode run`, "
+        "or give --address HOST:PORT"
+    )
 
 
 def _label(peer: Peer) -> str:

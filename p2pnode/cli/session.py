@@ -45,9 +45,9 @@ def open_session(home: Path, *, dials: bool = False) -> Iterator[Session]:
         note(f"Created a new node in {home}.")
 
 
-def attempts() -> Iterator[bool]:
+def attempts(seconds: float = _PATIENCE_SECONDS) -> Iterator[bool]:
     """Pace the tries at a home that is held briefly; yield whether this is the last."""
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         yield False
         time.sleep(0.05)

@@ -1,6 +1,6 @@
 """`p2pnode score` with each model, from starting the process to the last line of JSON."""
 
-import os
+import subprocess
 import sys
 import tempfile
 import time
@@ -16,8 +16,8 @@ from p2pnode_protocol.errors import Error
 from p2pnode_protocol.limits import DAY
 
 from . import Figure
+from .tools import BITCOIN_OTC, wait_for_usage
 
-_BITCOIN_OTC = Path("../shared/data/soc-sign-bitcoinotc.csv")
 _RATINGS, _QUICK_RATINGS = 1_000_000, 400
 _RATINGS_PER_TRADER = 10
 _START, _SPAN = 1_600_000_000, 5 * 365 * DAY
@@ -64,13 +64,13 @@ def write_market(path: Path, count: int) -> None:
 
 
 def _bitcoin_otc(names: list[str]) -> Iterator[Figure]:
-    if not _BITCOIN_OTC.exists():
-        note(f"Bitcoin OTC is left out: put SNAP's file at {_BITCOIN_OTC} to measure it.")
+    if not BITCOIN_OTC.exists():
+        note(f"Bitcoin OTC is left out: put SNAP's file at {BITCOIN_OTC} to measure it.")
         return
-    raters = Counter(line.partition(",")[0] for line in _BITCOIN_OTC.read_text().splitlines())
+    raters = Counter(line.partition(",")[0] for line in BITCOIN_OTC.read_text().splitlines())
     [(busiest, _)] = raters.most_common(1)
     for name in names:
-        cost = _score(_BITCOIN_OTC, name, "--scale=-10:10", viewpoint=busiest)
+        cost = _score(BITCOIN_OTC, name, "--scale=-10:10", viewpoint=busiest)
         yield Figure(f"{name}, Bitcoin OTC", cost.seconds, "s", at_most=3)
 
 
@@ -78,11 +78,9 @@ def _score(path: Path, name: str, *flags: str, viewpoint: str) -> _Cost:
     command = [sys.executable, "-m", "p2pnode", "score", str(path), "--model", name, "--json"]
     if make_model(name).uses_viewpoint:
         command += ["--viewpoint", viewpoint]
-    silence = (os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)
     started = time.perf_counter()
-    child = os.posix_spawn(sys.executable, [*command, *flags], os.environ, file_actions=[silence])
-    _, status, usage = os.wait4(child, 0)  # Unlike subprocess, this tells one child's peak memory.
-    if status:
+    with subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL) as child:
+        cpu_seconds, mebibytes = wait_for_usage(child)
+    if child.returncode:
         raise Error(f"scoring {path} with {name} failed: see the message above")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return _Cost(time.perf_counter() - started, usage.ru_utime + usage.ru_stime, peak_bytes / 2**30)
+    return _Cost(time.perf_counter() - started, cpu_seconds, mebibytes / 1024)

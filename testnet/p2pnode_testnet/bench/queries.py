@@ -2,7 +2,6 @@
 
 import importlib.util
 import json
-import logging
 import statistics
 import subprocess
 import sys
@@ -10,6 +9,7 @@ from collections.abc import Iterator
 
 import anyio
 
+from p2pnode.cli.output import note
 from p2pnode_protocol.errors import Error
 
 from . import Figure
@@ -23,7 +23,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     size, rounds = (64, 1) if quick else (1000, 5)
     has_peer = importlib.util.find_spec("ipv8") is not None
     if not has_peer:
-        logging.getLogger("p2pnode").warning("no ratios without pyipv8: install p2pnode[bench]")
+        note("Skipping the ratios: pyipv8 is the extra `bench`.")
     # In turns, so that both see the same machine; each figure is the median of the rounds.
     runs = [
         (anyio.run(_ours, size, backend="trio"), has_peer and _theirs(size)) for _ in range(rounds)

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from p2pnode.node import Node
@@ -16,6 +17,8 @@ from p2pnode.tasks import gather
 from p2pnode_protocol import limits
 
 T = TypeVar("T")
+
+BITCOIN_OTC = Path("../shared/data/soc-sign-bitcoinotc.csv")
 
 
 @contextlib.asynccontextmanager
@@ -61,8 +64,9 @@ def good_ratings(subjects: Iterable[str]) -> list[dict[str, object]]:
     return [{"subject": subject, "score": 0.9} for subject in subjects]
 
 
-def peak_mebibytes(process: "subprocess.Popen[Any]") -> float:
-    """Wait for a process to end, and return the most memory that it held."""
+def wait_for_usage(process: "subprocess.Popen[Any]") -> tuple[float, float]:
+    """Wait for a process to end, and return its CPU seconds and the most MiB that it held."""
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
-    return usage.ru_maxrss / (limits.MIB if sys.platform == "darwin" else limits.KIB)
+    unit = limits.MIB if sys.platform == "darwin" else limits.KIB
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit

@@ -27,6 +27,15 @@ def test_two_people_ask_each_other_in_three_commands_each(person):
     assert alice.start().address == address
 
 
+def test_an_invitation_needs_an_address(person, monkeypatch):
+    monkeypatch.setattr("p2pnode.cli.peers._START_SECONDS", 0)
+    alice = person("alice")
+    alice("init")
+    code, _, err = alice.attempt("invite")
+    assert (code, "`p2pnode run`" in err) == (2, True)
+    assert alice("invite", "--address", "node.example:7411").startswith("invite1")
+
+
 def test_three_processes_answer_over_two_hops_and_again_after_a_kill(person):
     alice, bob, carol = (person(name).start("--listen", LOOPBACK) for name in ("a", "b", "c"))
     for listener, dialler in ((bob, alice), (carol, bob)):
