@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from random import Random
 from typing import NamedTuple
 
@@ -15,10 +16,10 @@ from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.messages import Message
 from p2pnode_protocol.ratings import Rating
 
+from ..networks.tampering import TamperingChannel
 from ..networks.virtual import VirtualNetwork
 from ..testnet import Testnet
 from .rules import INTEREST_SHAPE, MEDIAN_SIZES, SIZE_SPREAD, Rules
-from .tampering import TamperingChannel
 
 
 class File(NamedTuple):
@@ -140,8 +141,8 @@ class World:
 
     def _tamper(self, sender: Member, receiver: Member) -> None:
         if (rewrite := self.rewrite) and not sender.is_honest and receiver.is_honest:
-            channel = TamperingChannel(lambda message: rewrite(sender, receiver, message))
-            self._network.hosts[sender.node.id].channel = channel
+            host = self._network.hosts[sender.node.id]
+            host.channel = TamperingChannel(host.channel, partial(rewrite, sender, receiver))
 
 
 def _reraise(error: Exception) -> None:
