@@ -126,7 +126,7 @@ def fuzz_node(random, _):
 
     def run_jobs():
         while io.jobs:
-            work, (succeed, _) = io.jobs.pop(0)
+            work, (succeed, _), _ = io.jobs.pop(0)
             succeed(work(store))
 
     core.admission.add_peer(BOB.id, None, None, True, Reply(id, id))

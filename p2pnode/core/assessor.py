@@ -61,7 +61,9 @@ class Assessor:
         self, question: Question, search: Search, reply: Reply[Assessment], dossier: Dossier
     ) -> None:
         now, ledger = self._io.time, self._ledger
-        inputs = inputs_of(question, search, self._publisher.interests, ledger.lessons)
+        inputs = None
+        if dossier.own or dossier.seen:  # Most first questions are never asked again.
+            inputs = inputs_of(question, search, self._publisher.interests, ledger.lessons)
         if dossier.repeat and (answer := dossier.repeat.answer(inputs, now, self._decay)):
             reply.succeed(answer)
             return

@@ -50,10 +50,11 @@ def all_of(count: int, reply: Reply[list[T]]) -> list[Reply[T]]:
 
 
 class Job(NamedTuple, Generic[T]):
-    """Drivers run jobs in order, each all or nothing, and reply once it is durable."""
+    """Drivers run jobs in order, each all or nothing, and reply once it is committed."""
 
     work: Callable[[Store], T]
     reply: Reply[T]
+    durable: bool = True  # Without it, a write outlives the process but maybe not a power cut.
 
 
 class Traffic(NamedTuple):
@@ -103,9 +104,14 @@ class Context:
         return self._requests_made
 
     def store(
-        self, work: Callable[[Store], T], then: Callable[[T], None], fail: Callable[[Error], None]
+        self,
+        work: Callable[[Store], T],
+        then: Callable[[T], None],
+        fail: Callable[[Error], None],
+        *,
+        durable: bool = True,
     ) -> None:
-        self.jobs.append(Job(work, Reply(then, fail)))
+        self.jobs.append(Job(work, Reply(then, fail), durable))
 
     def after(self, seconds: float, action: Callable[[], None]) -> Timer:
         self._timers_made += 1

@@ -28,7 +28,7 @@ _ROW_BYTES = 4 * limits.KIB  # What a write counts as at least, so that advice a
 class Dossier:
     own: tuple[Rating, ...]
     seen: dict[str, Evaluation]  # The newest from each author.
-    synced: list[Held]
+    synced: Sequence[Held]
     advice: Mapping[str, Advice]
     repeat: Repeat | None = None  # The last assessment that was made of it.
 
@@ -66,7 +66,7 @@ class Ledger:
     def load(self, subject: str, reply: Reply[Dossier]) -> None:
         def read(store: Store) -> Dossier:
             if not store.knows(subject):  # Most subjects are strangers, and this is one look-up.
-                return Dossier((), {}, [], {})
+                return Dossier((), {}, (), {})
             seen = {evaluation.author: evaluation for evaluation in store.seen(subject)}
             own = tuple(store.ratings(subject))
             return Dossier(own, seen, store.synced(subject), store.advice(subject))
@@ -75,7 +75,7 @@ class Ledger:
             self._dossiers.put(subject, dossier, dossier.size())
             reply.succeed(dossier)
 
-        self._io.store(read, loaded, reply.fail)
+        self._io.store(read, loaded, reply.fail, durable=False)
 
     def remember(
         self,
@@ -110,7 +110,7 @@ class Ledger:
         self._forget(subject)
         if is_cached:
             self._saving[subject] = updated
-        self._io.store(save, saved, saved)
+        self._io.store(save, saved, saved, durable=False)
         self._bytes_since_pruning += _ROW_BYTES + sum(len(said.signed) for said in news)
         self.tidy()
 

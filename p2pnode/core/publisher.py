@@ -76,7 +76,7 @@ class Publisher:
             else:
                 then(None)
 
-        self._io.store(lambda store: store.evaluation(subject), loaded, fail)
+        self._io.store(lambda store: store.evaluation(subject), loaded, fail, durable=False)
 
     def _send_digest(self, connection: Connection) -> None:
         for page in self.digest.pages():

@@ -14,7 +14,7 @@ from ..store.sqlite import SqliteStore
 def run_jobs(store: SqliteStore, jobs: Sequence[Job[Any]]) -> list[Callable[[], None]]:
     """Return each job's reply, ready to be called on the event loop."""
     try:
-        with store.transaction():
+        with store.transaction(durable=any(job.durable for job in jobs)):
             return [_run(store, job) for job in jobs]
     except Exception as error:
         if len(jobs) > 1:  # One at a time, so that only those at fault fail.

@@ -36,6 +36,7 @@ class SqliteStore:
         with self._explaining():
             self._database = schema.connect(path)
         self._run = self._database.execute
+        self._is_durable = True
         self._last_change = 0
         self._outcomes: Outcomes | None = None  # Changed by most ratings, so written once a commit.
 
@@ -44,9 +45,15 @@ class SqliteStore:
             self._database.close()
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
-        """All of the block is on disk when it ends, or none of it if it raises."""
+    def transaction(self, *, durable: bool = True) -> Iterator[None]:
+        """All of the block is stored when it ends, or none of it if it raises.
+
+        Only a `durable` one waits for the disk, and then also for all that came before it.
+        """
         with self._in_use, self._explaining():
+            if durable != self._is_durable:
+                self._run(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                self._is_durable = durable
             self._run("BEGIN")
             try:
                 yield

@@ -95,6 +95,8 @@ class Hearing:
         """Hold what lies behind each relay to its cap, the farthest first."""
         witnesses, standings = branch.witnesses, self._evidence.standings
         claimed = [w.weight * _standing(w.path, branch, standings) for w in witnesses]
+        if len(witnesses) == 1:  # Its own cap is already in its opinion.
+            return [_Backing(claimed[0], claimed[0], witnesses[0])]
         allowed = list(claimed)
         for depth in range(max([len(witness.path) for witness in witnesses]) - 1, 0, -1):
             behind: defaultdict[tuple[str, ...], list[int]] = defaultdict(list)
@@ -146,6 +148,8 @@ def _tally(
     evidence: Evidence, ratings: Sequence[Rating], least_bad: float = 0.0
 ) -> tuple[float, float]:
     """One rater's good and bad evidence."""
+    if not ratings:
+        return 0.0, 0.0
     now, decay = evidence.now, evidence.decay
     counted = [
         (rating, decay.factor**unit)

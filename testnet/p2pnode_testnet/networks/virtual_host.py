@@ -120,7 +120,7 @@ class VirtualHost:
         assert self.core is not None
         io = self.core.io
         while io.jobs:
-            work, reply = io.jobs.pop(0)
+            work, reply, _ = io.jobs.pop(0)
             try:
                 result = work(self._store)
             except InputError as refusal:
