@@ -46,6 +46,8 @@ logging.getLogger("p2pnode").addHandler(logging.NullHandler())
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "blocking":
+            return importlib.import_module("p2pnode.blocking")
         if name in __all__:
             for module in map(importlib.import_module, _MODULES):
                 if hasattr(module, name):

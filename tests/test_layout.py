@@ -39,6 +39,7 @@ def test_every_exported_name_resolves_and_every_error_is_ours():
     assert len(errors) > 1
     assert all(issubclass(error, p2pnode.Error) for error in errors)
     assert not hasattr(p2pnode, "Core")
+    subprocess.run([sys.executable, "-c", "import p2pnode; p2pnode.blocking.open_node"], check=True)
 
 
 def test_a_command_for_a_running_node_loads_no_heavy_library():

@@ -1,6 +1,7 @@
 """Line plots, described as data and drawn by matplotlib."""
 
 import importlib.util
+import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,6 +51,18 @@ class Panel:
     lines: Sequence[Line]
     y_range: tuple[float, float] | None = None
     levels: Sequence[float] = ()  # Heights to rule, such as limits.
+
+
+def prepare_folder(folder: Path, *, with_plots: bool) -> None:
+    """For calling first, so that an hour's work has somewhere to go."""
+    if with_plots:
+        check_plot_path(folder / "plot.png")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make {folder} ({error.strerror}): give another --out") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write in {folder}: give another --out")
 
 
 def check_plot_path(path: Path) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from p2pnode.cli.output import counted, json_option, note, show
+from p2pnode.cli.plotting import prepare_folder
 from p2pnode.cli.writing import progress_bar
 from p2pnode_protocol.errors import Error, InputError, quote
 
@@ -95,7 +96,7 @@ def arena(
         rules,
     )
     if out:
-        _prepare(out, no_plots)
+        prepare_folder(out, with_plots=not no_plots)
     if scheduler is None:
         outcomes = _gather(runs, run_locally(runs, plugins, workers or _count_cores()))
     else:
@@ -140,20 +141,6 @@ def _parse_share(text: str) -> float:
         if 0 <= share <= 1:
             return round(share, 9)
     raise InputError(f"bad share {quote(text)}: give one like 30% or 0.3")
-
-
-def _prepare(folder: Path, no_plots: bool) -> None:
-    """Before the runs, so that an hour's work has somewhere to go."""
-    from p2pnode.cli.plotting import check_plot_path
-
-    if not no_plots:
-        check_plot_path(folder / "plot.png")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make {folder} ({error.strerror}): give another --out") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"cannot write in {folder}: give another --out")
 
 
 def _count_cores() -> int:

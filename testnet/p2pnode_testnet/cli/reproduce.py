@@ -49,7 +49,7 @@ def reproduce(
 
     Name experiments, or a paper's prefix such as crcm. With none, run them all.
     """
-    from p2pnode.cli.plotting import check_plot_path, save_plot
+    from p2pnode.cli.plotting import prepare_folder, save_plot
 
     from ..experiments import run_experiment
     from ..experiments.outcome import Setup
@@ -57,12 +57,7 @@ def reproduce(
 
     chosen = _choose(names)
     setup = Setup(seed, quick, read_qws(qws) if qws else ())
-    if not no_plots:
-        check_plot_path(out / "plot.png")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make {out} ({error.strerror}): give another --out") from None
+    prepare_folder(out, with_plots=not no_plots)
 
     results: list[dict[str, Any]] = []
     lines = []
