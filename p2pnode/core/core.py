@@ -185,8 +185,7 @@ class Core:
         elif type(message) is messages.Answer:
             self.searches.on_answer(peer, message)
         elif type(message) is messages.DigestPage and connection.subscribed:
-            peer.digest.receive(message)
-            self.roster.digest_changed()
+            self.roster.digest_changed(peer, peer.digest.receive(message))
             if peer.digest.too_large:
                 self.io.counters["dropped.digest-too-large"] += 1
         elif type(message) is messages.Interests and connection.subscribed:

@@ -6,19 +6,19 @@ from operator import attrgetter
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import format_address
 from p2pnode_protocol.digest import Digest, fingerprint
-from p2pnode_protocol.query import choose_targets, matching
+from p2pnode_protocol.query import choose_targets
 
 from ..results import Peer
 from ..store import PeerRecord
 from ..trust.similarity import similarity
 from .connection import Connection
 from .context import Timer
+from .digest_index import DigestIndex
 
 _Similarities = tuple[Mapping[str, float], Mapping[str, float], dict[tuple[str, ...], float]]
 
 _SIMILARITIES_KEPT = 16
 _NO_INTERESTS: Mapping[str, float] = {}
-_NO_MATCHES: tuple[str, list["Neighbour"]] = "", []
 
 
 class Allowance:
@@ -105,8 +105,7 @@ class Roster:
     def __init__(self) -> None:
         self.peers: dict[str, Neighbour] = {}
         self._ranked: list[Neighbour] | None = None
-        # One question reaches a hub by many paths, and scanning its digests once will do.
-        self._matches: tuple[str, list[Neighbour]] = _NO_MATCHES
+        self._digests: DigestIndex[Neighbour] = DigestIndex()
 
     def put(self, peer: Neighbour, record: PeerRecord) -> None:
         # Rounded, so that the same record earned in another order is equal.
@@ -115,6 +114,7 @@ class Roster:
             peer.rank, self._ranked = rank, None
         peer.record = record
         self.peers[peer.id] = peer
+        self.digest_changed(peer)
 
     def update(self, records: Iterable[PeerRecord]) -> None:
         for record in records:
@@ -123,25 +123,26 @@ class Roster:
     def remove(self, peer: Neighbour) -> None:
         peer.record = None
         del self.peers[peer.id]
+        self.digest_changed(peer)
         self._ranked = None
 
-    def digest_changed(self) -> None:
-        self._matches = _NO_MATCHES
+    def digest_changed(self, peer: Neighbour, added: Iterable[int] = ()) -> None:
+        if peer.record and peer.record.consult:
+            self._digests.update(peer, added)
+        else:
+            self._digests.remove(peer)
 
     def targets(self, subject: str, hops: int, asker: str = "") -> dict[Neighbour, int]:
         if not hops:
             return {}
-        ranked = self.ranked()
-        if self._matches[0] != subject:
-            self._matches = subject, matching(ranked, fingerprint(subject))
-        return choose_targets(ranked, self._matches[1], hops, (subject, asker))
+        matches = self._digests.matching(fingerprint(subject))
+        return choose_targets(self.ranked(), matches, hops, (subject, asker))
 
     def ranked(self) -> list[Neighbour]:
         """The consulted peers, most credible first, the newest first among equals."""
         if self._ranked is None:
             consulted = (peer for peer in self.peers.values() if peer.rank[0])
             self._ranked = sorted(consulted, key=attrgetter("rank"), reverse=True)
-            self._matches = _NO_MATCHES
         return self._ranked
 
     def describe(self, peer_id: str) -> Peer:

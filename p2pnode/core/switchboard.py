@@ -139,7 +139,7 @@ class Switchboard:
             connection.flush()
         connection.peer, connection.since = peer, self._io.clock
         peer.connection, peer.error, peer.digest = connection, None, Digest()
-        self._roster.digest_changed()
+        self._roster.digest_changed(peer)
         self._io.cancel(peer.redial)
         if peer.dialling is connection:
             peer.dialling = None

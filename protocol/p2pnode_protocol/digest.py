@@ -35,7 +35,7 @@ class Digest:
         self._clear()
 
     def _clear(self) -> None:
-        # These two are public so that a scan of many digests needs no call for the small ones.
+        # Unless `beyond_recent`, that set is all that matches, and a caller can index it.
         self.recent: set[int] = set()
         self.beyond_recent = True
         self._runs: list[array[int]] = []
@@ -77,11 +77,13 @@ class Digest:
             self.recent = set()
         self.beyond_recent = bool(self._runs) or not self._whole
 
-    def receive(self, page: DigestPage) -> None:
+    def receive(self, page: DigestPage) -> tuple[int, ...]:
+        """Return the page's fingerprints."""
         if page.first:
             self._clear()
-        count = len(page.fingerprints) // 4
-        self.add(struct.unpack(f">{count}I", page.fingerprints), last=page.last)
+        added = struct.unpack(f">{len(page.fingerprints) // 4}I", page.fingerprints)
+        self.add(added, last=page.last)
+        return added
 
     def pages(self) -> Iterator[DigestPage]:
         """The whole digest. One that is too large never gets its last page."""

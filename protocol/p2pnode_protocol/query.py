@@ -48,15 +48,6 @@ def is_spent(own: Evaluation, now: float, window: float) -> bool:
     return not own.ratings and own.sequence <= sequence_at(now - window)
 
 
-def matching(neighbours: Iterable[N], fingerprint: int) -> list[N]:
-    return [
-        neighbour
-        for neighbour in neighbours
-        if fingerprint in (digest := neighbour.digest).recent
-        or (digest.beyond_recent and fingerprint in digest)
-    ]
-
-
 def choose_targets(
     ranked: Sequence[N], matches: Iterable[N], hops: int, left_out: Collection[str]
 ) -> dict[N, int]:

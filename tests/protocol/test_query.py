@@ -6,7 +6,7 @@ import pytest
 
 from p2pnode_protocol.digest import Digest
 from p2pnode_protocol.evaluations import VerifiedEvaluations
-from p2pnode_protocol.query import Report, accept_reports, choose_targets, matching, merge_branches
+from p2pnode_protocol.query import Report, accept_reports, choose_targets, merge_branches
 from tests.support import NOW, evaluation, identity
 
 ME, ASKER, SENDER, RELAY, WITNESS, SUBJECT = map(identity, range(6))
@@ -48,7 +48,9 @@ def crowd(branch, size, weight):
 def test_the_eight_best_forward_and_matching_digests_answer(hops, expected):
     ranked = [Neighbour(number, [7] if number in (0, 1, 2, 11) else []) for number in range(13)]
     ranked[12].digest = Digest()
-    targets = choose_targets(ranked, matching(ranked, 7), hops, left_out=("0", "1"))
+    targets = choose_targets(
+        ranked, [one for one in ranked if 7 in one.digest], hops, left_out=("0", "1")
+    )
     assert {neighbour.id: left for neighbour, left in targets.items()} == expected
 
 
