@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from math import fsum
+from statistics import fmean
 
 from p2pnode.files import Row
 from p2pnode.models import make_model
@@ -19,12 +20,15 @@ _PRIOR_RATINGS = 2  # As in the `beta` model.
 def rank_yardsticks(rows: Sequence[Row]) -> dict[str, Ranking]:
     settings = Settings()
     decay = Decay(settings.decay, settings.time_unit, settings.time_units)
-    total, mean = make_model("sum"), make_model("mean")
+    total = make_model("sum")
     earlier: defaultdict[str, list[Row]] = defaultdict(list)
     outcomes: defaultdict[str, Outcomes] = defaultdict(Outcomes)
     met: set[tuple[str, str]] = set()
     predictions: defaultdict[str, list[tuple[float, bool]]] = defaultdict(list)
-    for row in rows:
+    good_so_far = 0
+    for number, row in enumerate(rows):
+        usual = (good_so_far + 1) / (number + 2)  # What such a site expects of a stranger.
+        good_so_far += row.score >= GOOD
         past, prior = earlier[row.subject], outcomes[row.rater].prior
         weighed = [
             (decay.factor**unit, rating.score >= GOOD)
@@ -34,8 +38,8 @@ def rank_yardsticks(rows: Sequence[Row]) -> dict[str, Ranking]:
         good, every = fsum(w for w, is_good in weighed if is_good), fsum(w for w, _ in weighed)
         trusts = {
             "sum of ratings": total.score(past)[row.subject].raw if past else 0.0,
-            "mean rating": mean.score(past)[row.subject].raw if past else mean.prior,
-            "time-decayed Beta": (good + _PRIOR_RATINGS * 0.5) / (every + _PRIOR_RATINGS),
+            "share of good ratings": fmean(rating.score >= GOOD for rating in past) if past else usual,
+            "time-decayed Beta": (good + _PRIOR_RATINGS * usual) / (every + _PRIOR_RATINGS),
             "the same, with the asker's prior": (good + _PRIOR_RATINGS * prior)
             / (every + _PRIOR_RATINGS),
             "the asker's prior alone": prior,

@@ -99,7 +99,7 @@ def test_yardsticks_see_every_earlier_rating_and_no_later_one(tmp_path, capsys):
     (tmp_path / "in.csv").write_text("a,x,-10\nb,x,-10\nc,y,10\nd,y,10\n")
     summary = replay(capsys, tmp_path / "in.csv", "--yardsticks")
     aucs = [ranking["auc"] for ranking in summary["yardsticks"].values()]
-    assert (summary["auc"], aucs) == (0.5, [0.875] * 4 + [0.5])
+    assert (summary["auc"], aucs) == (0.5, [0.875, 0.75, 0.75, 0.875, 0.5])
 
 
 def test_a_model_that_needs_the_graph_gets_it_by_sync(tmp_path, capsys):
