@@ -38,7 +38,9 @@ def rank_yardsticks(rows: Sequence[Row]) -> dict[str, Ranking]:
         good, every = fsum(w for w, is_good in weighed if is_good), fsum(w for w, _ in weighed)
         trusts = {
             "sum of ratings": total.score(past)[row.subject].raw if past else 0.0,
-            "share of good ratings": fmean(rating.score >= GOOD for rating in past) if past else usual,
+            "share of good ratings": fmean(rating.score >= GOOD for rating in past)
+            if past
+            else usual,
             "time-decayed Beta": (good + _PRIOR_RATINGS * usual) / (every + _PRIOR_RATINGS),
             "the same, with the asker's prior": (good + _PRIOR_RATINGS * prior)
             / (every + _PRIOR_RATINGS),
