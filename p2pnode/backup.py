@@ -11,7 +11,7 @@ from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.identity import Identity
 
 from .errors import HomeError
-from .home import Home, sync_folder
+from .home import Home, parse_key, sync_folder
 from .store import schema
 
 _USERS_FILES = ("config.toml", "allowlist")
@@ -43,8 +43,7 @@ def write_backup(home: Home, target: Path) -> str:
 
 def restore_backup(home: Home, source: Path) -> tuple[str, Path | None]:
     """Return the node's id, and the folder where whatever the home held before was set aside."""
-    files = _read_files(source)
-    seed = bytes.fromhex(files["key"].decode())
+    seed, files = _read_backup(source)
     with home.locked(), _draft(home.path) as draft:
         try:
             with _copy(source, draft) as copy:
@@ -63,24 +62,24 @@ def restore_backup(home: Home, source: Path) -> tuple[str, Path | None]:
     return Identity(seed).id, replaced
 
 
-def _read_files(source: Path) -> dict[str, bytes]:
+def _read_backup(source: Path) -> tuple[bytes, dict[str, bytes]]:
+    """The key's seed, and the files by name."""
     if not source.is_file():
         raise InputError(f"{source} is not a file: give one that `p2pnode backup` wrote")
     try:
         with contextlib.closing(schema.read_only(source)) as database:
             schema.check_version(database, source)
             files = dict(database.execute("SELECT name, content FROM backup"))
-        Identity(bytes.fromhex(files["key"].decode()))
+        return parse_key(files["key"]), files
     except (sqlite3.Error, KeyError, ValueError, AttributeError):
         raise InputError(
             f"{source} is damaged or no backup: give a file that `p2pnode backup` wrote"
         ) from None
-    return files
 
 
 def _is_backup_of(path: Path, node_id: str) -> bool:
     try:
-        return Identity(bytes.fromhex(_read_files(path)["key"].decode())).id == node_id
+        return Identity(_read_backup(path)[0]).id == node_id
     except (InputError, HomeError):
         return False
 

@@ -50,7 +50,7 @@ class Home:
         with self._explaining():
             text = self.key_file.read_bytes()
         try:
-            return Identity(bytes.fromhex(text.decode()))
+            return Identity(parse_key(text))
         except ValueError:
             raise HomeError(f"{self.key_file} is damaged: run `p2pnode restore FILE`") from None
 
@@ -140,6 +140,14 @@ class Home:
             raise HomeError(
                 f"cannot use {error.filename or self.path} ({cause}): check it, or use another home"
             ) from error
+
+
+def parse_key(content: bytes) -> bytes:
+    """The seed in a key file. Raises `ValueError` if it holds anything else."""
+    seed = bytes.fromhex(content.decode())
+    if len(seed) != KEY_BYTES:
+        raise ValueError("not a seed")
+    return seed
 
 
 def sync_folder(path: Path) -> None:

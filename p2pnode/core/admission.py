@@ -59,7 +59,7 @@ class Admission:
         def added(record: PeerRecord) -> None:
             self._switchboard.put_peer(record)
             if not consult:
-                self._ledger.invalidate(None)
+                self._ledger.invalidate_all()
             reply.succeed(self._roster.describe(peer_id))
 
         wanted = PeerRecord(peer_id, name, endpoint, consult, 0, self._newcomer)
@@ -68,7 +68,7 @@ class Admission:
     def remove_peer(self, peer_id: str, reply: Reply[None]) -> None:
         def removed(_: None) -> None:
             self._switchboard.remove_peer(peer_id)
-            self._ledger.invalidate(None)
+            self._ledger.invalidate_all()
             reply.succeed(None)
 
         self._io.store(lambda store: peering.remove_peer(store, peer_id), removed, reply.fail)

@@ -128,20 +128,23 @@ class Ledger:
 
         def pruned(stale: list[PeerRecord]) -> None:
             self._roster.update(stale)
-            self._forget(None)
+            self._forget_all()
             if stale:
-                self.invalidate(None)
+                self.invalidate_all()
 
         self._io.store(prune, pruned, self._report)
 
-    def invalidate(self, subjects: Sequence[str] | None) -> None:
-        """Own or synced evidence on these subjects has changed; with None, on any."""
-        if subjects is None:
-            self._forget(None)
-        for subject in subjects or ():
+    def invalidate(self, subjects: Sequence[str]) -> None:
+        """Own or synced evidence on these subjects has changed."""
+        for subject in subjects:
             self._forget(subject)
-        if subjects is None or subjects:
-            self.on_change(subjects or ())
+        if subjects:
+            self.on_change(subjects)
+
+    def invalidate_all(self) -> None:
+        """A peer's synced evidence is gone, on whatever subjects."""
+        self._forget_all()
+        self.on_change(())
 
     def change(
         self, subject: str | None, work: Callable[[Store], dealings.Change], reply: Reply[int]
@@ -161,13 +164,13 @@ class Ledger:
             self._forget(subject)
         self._io.store(work, changed, reply.fail)
 
-    def _forget(self, subject: str | None) -> None:
-        if subject is None:
-            self._dossiers.clear()
-            self._saving.clear()
-        else:
-            self._dossiers.drop(subject)
-            self._saving.pop(subject, None)
+    def _forget(self, subject: str) -> None:
+        self._dossiers.drop(subject)
+        self._saving.pop(subject, None)
+
+    def _forget_all(self) -> None:
+        self._dossiers.clear()
+        self._saving.clear()
 
     def _report(self, error: Error) -> None:
         self._io.counters["storage-errors"] += 1

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from p2pnode_protocol import limits
 from p2pnode_protocol.errors import InputError, quote
 
-from ..models import model_names
+from ..models import make_model, model_names
 from . import guarded, ipbs
 from .credibility import Advice
 from .evidence import Branch, Evidence, Judgement
@@ -38,6 +38,11 @@ def weigh(
     if model == "ipbs-guarded":
         return hearing.judge(), advice
     return MODELS[model](evidence) if model in MODELS else None, advice
+
+
+def needs_sync(model: str) -> bool:
+    """Whether it needs more of the graph than fresh replies bring."""
+    return model not in MODELS and make_model(model).needs_graph
 
 
 def check_model(value: object, what: str = "model") -> str:

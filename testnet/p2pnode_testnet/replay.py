@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from p2pnode.files import Row
-from p2pnode.models import make_model
 from p2pnode.results import Verdict
-from p2pnode.trust import MODELS
+from p2pnode.trust import needs_sync
 from p2pnode_protocol import limits
 from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import GOOD
@@ -67,7 +66,7 @@ async def replay(
     """`rows` are in time order. Rows without a time follow each other at once."""
     outcomes: list[tuple[float, bool]] = []
     witnessed = incomplete = 0
-    syncs = hops > 0 and model not in MODELS and make_model(model).needs_graph
+    syncs = hops > 0 and needs_sync(model)
     start = VIRTUAL_START if rows[0].time is None else rows[0].time
     async with open_testnet(start_time=start, model=model, hops=hops) as net:
         links = _Links(net)

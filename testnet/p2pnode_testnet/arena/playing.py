@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 import anyio
 
-from p2pnode.models import make_model
-from p2pnode.trust import MODELS, check_model
+from p2pnode.trust import check_model, needs_sync
 from p2pnode_protocol import limits
 
 from ..testnet import Testnet, open_testnet
@@ -98,7 +97,7 @@ class _Market:
         self._world = attack.world
         self._attack = attack
         model = self._model = attack.world.model
-        self._syncs = model is not None and model not in MODELS and make_model(model).needs_graph
+        self._syncs = model is not None and needs_sync(model)
 
     async def pass_day(self) -> None:
         world = self._world
