@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .errors import ClosedError, HomeError, HomeInUseError, NetworkError
     from .node import Node
     from .results import Assessment, Changes, Gap, Peer, Status, Synced, VerdictChange, Witness
-    from .sockets.opening import open_node
+    from .runtime.opening import open_node
 
 __all__ = [
     "Assessment",
@@ -38,7 +38,7 @@ _MODULES = (
     "p2pnode_protocol.errors",
     "p2pnode.errors",
     "p2pnode.results",
-    "p2pnode.sockets.opening",
+    "p2pnode.runtime.opening",
 )
 
 logging.getLogger("p2pnode").addHandler(logging.NullHandler())

@@ -11,10 +11,10 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 from anyio.from_thread import BlockingPortal, start_blocking_portal
 
 from .errors import ClosedError
-from .home import Home
 from .node import Node as AsyncNode
 from .results import VerdictChange
-from .sockets import opening
+from .runtime import opening
+from .runtime.home import Home
 
 __all__ = ["Node", "open_node"]
 

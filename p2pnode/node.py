@@ -25,10 +25,10 @@ from .core import dealings
 from .core.context import Reply, all_of
 from .core.core import Core
 from .core.questions import pose
+from .models.catalogue import check_model
 from .results import Assessment, Changes, Peer, Status, Synced, VerdictChange
 from .settings import check_sync_hops, check_timeout
 from .store import Store
-from .trust import check_model
 
 T = TypeVar("T")
 Command = Callable[[Core, Reply[T]], None]

@@ -10,7 +10,10 @@ from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 from p2pnode_protocol.checks import check_flag, check_integer, check_number, check_positive
 from p2pnode_protocol.errors import InputError, quote
 
-from .trust import DEFAULT_MODEL, check_model
+from .models.catalogue import check_model
+from .models.ipbs import DEFAULT_MODEL
+from .models.ipbs.credibility import Credibility
+from .models.ipbs.evidence import Decay
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,11 +27,11 @@ class Settings:
     timeout: float = 3.0
     sync_interval: float | None = None
     sync_hops: int = 2
-    decay: float = 0.9
-    time_unit: float = 7 * limits.DAY
-    time_units: int = 20
-    initial_p: float = 0.5
-    initial_c: float = 2.0
+    decay: float = Decay().factor
+    time_unit: float = Decay().unit
+    time_units: int = Decay().units
+    initial_p: float = Credibility().p
+    initial_c: float = Credibility().c
 
     @property
     def window(self) -> float:

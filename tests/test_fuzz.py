@@ -21,7 +21,7 @@ from p2pnode.core.context import Context, Reply
 from p2pnode.core.core import Core, Snapshot
 from p2pnode.core.questions import pose
 from p2pnode.files import read_ratings
-from p2pnode.home import Home
+from p2pnode.runtime.home import Home
 from p2pnode.settings import Settings
 from p2pnode.store.memory import MemoryStore
 from p2pnode_protocol import messages

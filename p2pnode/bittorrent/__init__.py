@@ -2,7 +2,7 @@
 
 from p2pnode_protocol.errors import Error
 
-from ..blocklist import Block
+from ..blocklist.blocks import Block
 
 __all__ = ["Block", "Guard", "attach"]
 

@@ -15,8 +15,8 @@ from p2pnode_protocol.errors import Error
 from p2pnode_protocol.subjects import canonical_subject
 
 from .. import blocking
-from ..allowlist import Allowlist, Network
-from ..blocklist import Block, block_for, peer_names
+from ..blocklist.allowlist import Allowlist, Network
+from ..blocklist.blocks import Block, block_for, peer_names
 from ..results import Assessment
 from .ip_filter import SessionFilter
 from .observer import Sighting

@@ -16,8 +16,8 @@ from p2pnode_protocol.ratings import GOOD, Rating
 from p2pnode_protocol.subjects import canonical_subject
 
 from .. import blocking
-from ..allowlist import parse_networks
-from ..blocklist import Block
+from ..blocklist.allowlist import parse_networks
+from ..blocklist.blocks import Block
 from ..errors import ClosedError
 from ..results import Assessment
 from .gate import Gate, Policy

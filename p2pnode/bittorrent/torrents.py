@@ -8,7 +8,7 @@ import libtorrent as lt
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.subjects import canonical_subject
 
-from ..content_kinds import kind_of
+from ..files.content_kinds import kind_of
 from .download import Download
 
 TorrentName = str | lt.torrent_handle | lt.torrent_info | lt.add_torrent_params

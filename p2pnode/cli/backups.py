@@ -13,8 +13,8 @@ from .output import json_option, note, show
 @click.pass_obj
 def backup(home: Path, file: Path, as_json: bool) -> None:
     """Copy the whole node into FILE, also while it runs."""
-    from ..backup import write_backup
-    from ..home import Home
+    from ..runtime.backup import write_backup
+    from ..runtime.home import Home
 
     node_id = write_backup(Home(home), file)
     show(as_json, {"id": node_id, "file": str(file)}, f"Backed up node {node_id[:8]} to {file}.")
@@ -27,8 +27,8 @@ def backup(home: Path, file: Path, as_json: bool) -> None:
 @click.pass_obj
 def restore(home: Path, file: Path, as_json: bool) -> None:
     """Bring back the identity, history and peers in a backup FILE. Stop the node first."""
-    from ..backup import restore_backup
-    from ..home import Home
+    from ..runtime.backup import restore_backup
+    from ..runtime.home import Home
 
     node_id, replaced = restore_backup(Home(home), file)
     result = {"id": node_id, "replaced": replaced and str(replaced)}

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import click
 
-from ..allowlist import Allowlist, parse_networks
-from ..blocklist import FORMATS, blocks_from, format_blocks, placeholder
+from ..blocklist.allowlist import Allowlist, parse_networks
+from ..blocklist.blocks import blocks_from
+from ..blocklist.formats import FORMATS, format_blocks, placeholder
 from ..results import Assessment, Peer, Status
 from .output import counted, json_option, note, show
 from .session import open_session

@@ -13,14 +13,14 @@ import click
 
 from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 
-from ..control.client import ControlClient
 from ..errors import HomeInUseError, NetworkError
-from ..home import Home
 from ..node import Node
+from ..runtime.control.client import ControlClient
+from ..runtime.home import Home
+from ..runtime.opening import last_endpoint, open_driver
+from ..runtime.sockets.driver import REAL_SURROUNDINGS, SocketDriver, Surroundings
+from ..runtime.tasks import background_tasks
 from ..settings import Settings, check_settings
-from ..sockets.driver import REAL_SURROUNDINGS, SocketDriver, Surroundings
-from ..sockets.opening import last_endpoint, open_driver
-from ..tasks import background_tasks
 from .output import counted, json_option, log_to_stderr, show
 from .session import attempts
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 from .. import blocking
-from ..home import Home
 from ..node import Node
+from ..runtime.home import Home
+from ..runtime.opening import open_driver
 from ..settings import Settings
-from ..sockets.opening import open_driver
 
 T = TypeVar("T")
 

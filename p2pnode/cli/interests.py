@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from ..content_kinds import count_kinds
+from ..files.content_kinds import count_kinds
 from .arguments import parse_amounts
 from .output import json_option, show, table
 from .session import open_session

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..json_form import dump_json
+from ..runtime.json_form import dump_json
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol, TypeVar
 
-from ..control.client import ControlClient
 from ..errors import HomeInUseError
 from ..results import Peer
+from ..runtime.control.client import ControlClient
 from .output import note
 
 T = TypeVar("T")

@@ -11,7 +11,7 @@ from typing import TextIO
 
 from p2pnode_protocol.errors import Error, InputError
 
-from ..formulas import guard_cell
+from ..files.formulas import guard_cell
 from .output import console, note
 
 

@@ -9,10 +9,10 @@ from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.invitations import SECRET_BYTES, Invitation, sign_invitation
 
 from ..errors import NetworkError
+from ..models.ipbs.credibility import Credibility
 from ..results import Peer
 from ..settings import Settings
 from ..store import PeerRecord
-from ..trust.credibility import Credibility
 from . import peering
 from .connection import Connection
 from .context import Context, Reply

@@ -7,10 +7,10 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.ratings import Rating
 
 from ..models import Model, Score
+from ..models.ipbs import weigh
+from ..models.ipbs.evidence import Decay, Evidence, Judgement
 from ..results import Assessment, Verdict, Witness
 from ..settings import Settings
-from ..trust import weigh
-from ..trust.evidence import Decay, Evidence, Judgement
 from .context import Context, Reply
 from .graph import Graph
 from .ledger import Dossier, Ledger

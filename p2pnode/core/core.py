@@ -11,10 +11,10 @@ from p2pnode_protocol.evaluations import VerifiedEvaluations
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.interests import read_interests
 
+from ..models.ipbs.credibility import Outcomes
 from ..results import Assessment, Peer
 from ..settings import Settings
 from ..store import PeerRecord, Store
-from ..trust.credibility import Outcomes
 from .admission import Admission
 from .assessor import Assessor
 from .connection import Connection

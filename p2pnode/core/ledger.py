@@ -10,8 +10,8 @@ from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.ratings import Rating
 
+from ..models.ipbs.credibility import Advice, Outcomes
 from ..store import Held, PeerRecord, Store, update_standings
-from ..trust.credibility import Advice, Outcomes
 from . import dealings, mirror
 from .context import Context, Reply
 from .publisher import Publisher

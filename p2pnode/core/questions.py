@@ -6,8 +6,9 @@ from typing import NamedTuple
 from p2pnode_protocol.errors import InputError
 
 from ..models import Model, make_model
+from ..models.catalogue import check_model
+from ..models.ipbs import MODELS
 from ..settings import Settings, check_hops, check_timeout
-from ..trust import MODELS, check_model
 
 
 class Question(NamedTuple):

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from p2pnode_protocol.identity import ENVELOPE_BYTES
 
+from ..models.ipbs.evidence import Decay
 from ..results import Assessment
-from ..trust.evidence import Decay
 from .questions import Question
 from .searches import Search
 

@@ -16,7 +16,7 @@ from p2pnode_protocol.query import (
     report_fields,
 )
 
-from ..trust.ipbs import link_weight
+from ..models.ipbs.paper import link_weight
 from .connection import Connection
 from .context import Context, Traffic
 from .publisher import Publisher

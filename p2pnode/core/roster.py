@@ -8,9 +8,9 @@ from p2pnode_protocol.addresses import format_address
 from p2pnode_protocol.digest import Digest, fingerprint
 from p2pnode_protocol.query import choose_targets
 
+from ..models.ipbs.similarity import similarity
 from ..results import Peer
 from ..store import PeerRecord
-from ..trust.similarity import similarity
 from .connection import Connection
 from .context import Timer
 from .digest_index import DigestIndex

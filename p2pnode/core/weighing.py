@@ -9,8 +9,8 @@ from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.query import Report, witness_order
 from p2pnode_protocol.ratings import Rating
 
+from ..models.ipbs.evidence import Branch
 from ..results import Witness
-from ..trust.evidence import Branch
 from .ledger import Dossier
 from .roster import Neighbour
 from .searches import Search

@@ -12,9 +12,9 @@ from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts, Rating
 from p2pnode_protocol.subjects import canonical_subject
 
-from ..formulas import unguard_cell
 from .columns import Table
 from .faults import FileFault
+from .formulas import unguard_cell
 from .numerals import NumberColumn
 from .options import Options
 from .source import Source

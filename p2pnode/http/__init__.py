@@ -5,8 +5,8 @@ from contextlib import AbstractAsyncContextManager
 
 from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 
-from ..home import Home
 from ..node import Node
+from ..runtime.home import Home
 
 __all__ = ["serve_http"]
 

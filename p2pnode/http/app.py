@@ -10,8 +10,8 @@ from starlette.types import Receive, Scope, Send
 from p2pnode_protocol.errors import Error, InputError, quote
 
 from ..errors import ClosedError
-from ..json_form import dump_json
 from ..node import Node
+from ..runtime.json_form import dump_json
 from .access import Access
 from .inputs import Refusal, check_fields, read_body
 from .routes import ROUTES, Call, Route

@@ -3,8 +3,8 @@
 from collections.abc import AsyncIterator
 
 from ..errors import ClosedError
-from ..json_form import dump_json
 from ..node import Node
+from ..runtime.json_form import dump_json
 
 _QUIET_SECONDS = 15.0  # Then a comment is sent, so that nothing on the way times out.
 

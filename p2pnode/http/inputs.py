@@ -22,8 +22,8 @@ from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.interests import check_interests
 from p2pnode_protocol.subjects import canonical_subject
 
+from ..models.catalogue import check_model
 from ..settings import check_hops, check_timeout
-from ..trust import check_model
 
 Schema = dict[str, Any]
 

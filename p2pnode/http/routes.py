@@ -12,8 +12,9 @@ from starlette.responses import PlainTextResponse, Response, StreamingResponse
 from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import Rating
 
-from ..allowlist import Allowlist
-from ..blocklist import FORMATS, Block, blocks_from, format_blocks, placeholder
+from ..blocklist.allowlist import Allowlist
+from ..blocklist.blocks import Block, blocks_from
+from ..blocklist.formats import FORMATS, format_blocks, placeholder
 from ..errors import HomeError
 from ..node import Node
 from ..results import Assessment, Peer, Status, Synced

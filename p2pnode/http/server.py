@@ -21,9 +21,9 @@ from starlette.types import ASGIApp, Message
 from p2pnode_protocol.addresses import Endpoint
 
 from ..node import Node
-from ..sockets.carrier import BROKEN_STREAM
-from ..sockets.listening import accept_forever, listen
-from ..tasks import background_tasks
+from ..runtime.sockets.carrier import BROKEN_STREAM
+from ..runtime.sockets.listening import accept_forever, listen
+from ..runtime.tasks import background_tasks
 from .access import Access
 from .app import Application, error_response
 

@@ -9,10 +9,11 @@ from collections.abc import Mapping
 from p2pnode_protocol.errors import Error, InputError, quote
 
 from .interface import Model
+from .ipbs import MODELS
 
 _BUILT_IN = {
-    "ipbs-guarded": "p2pnode.trust.on_files:Guarded",
-    "ipbs": "p2pnode.trust.on_files:Ipbs",
+    "ipbs-guarded": "p2pnode.models.ipbs.on_files:Guarded",
+    "ipbs": "p2pnode.models.ipbs.on_files:Ipbs",
     "sum": "p2pnode.models.counting:Sum",
     "mean": "p2pnode.models.counting:Mean",
     "beta": "p2pnode.models.counting:Beta",
@@ -64,6 +65,17 @@ def make_model(name: str, params: Mapping[str, object] | None = None) -> Model:
             raise InputError(f"the parameter {key} is given twice: keep one")
         values[key] = value
     return kind(**values)
+
+
+def needs_sync(model: str) -> bool:
+    """Whether it needs more of the graph than fresh replies bring."""
+    return model not in MODELS and make_model(model).needs_graph
+
+
+def check_model(value: object, what: str = "model") -> str:
+    if isinstance(value, str) and (value in MODELS or value in model_names()):
+        return value
+    raise InputError(f"bad {what} {quote(value)}: give one of {', '.join(model_names())}")
 
 
 def _model_class(name: object) -> type[Model]:

@@ -9,7 +9,7 @@ from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.query import Report
 from p2pnode_protocol.ratings import Rating
 
-from ..trust.credibility import Advice, Credibility, Outcomes
+from ..models.ipbs.credibility import Advice, Credibility, Outcomes
 
 
 class SyncState(NamedTuple):

@@ -10,7 +10,7 @@ from p2pnode_protocol.query import Report
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import is_local_address
 
-from ..trust.credibility import NEWCOMER, Advice, Outcomes
+from ..models.ipbs.credibility import NEWCOMER, Advice, Outcomes
 from . import Held, InvitationRecord, PeerRecord, update_standings
 
 

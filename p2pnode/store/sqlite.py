@@ -19,7 +19,7 @@ from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts, Rating
 from p2pnode_protocol.subjects import is_local_address
 
 from ..errors import DamagedError, HomeError
-from ..trust.credibility import NEWCOMER, Advice, Credibility, Outcomes
+from ..models.ipbs.credibility import NEWCOMER, Advice, Credibility, Outcomes
 from . import Held, InvitationRecord, PeerRecord, SyncState, schema
 
 _RATING = "subject, score, time, value, topic, categories, aspects, measures, private"

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .dashboard import serve_dashboard
-    from .testnet import Testnet, open_testnet
+    from .networks.testnet import Testnet, open_testnet
 else:
 
     def __getattr__(name: str) -> object:
         # On first use, so that listing this package's commands does not load the node.
         if name in __all__:
-            module = ".dashboard" if name == "serve_dashboard" else ".testnet"
+            module = ".dashboard" if name == "serve_dashboard" else ".networks.testnet"
             return getattr(importlib.import_module(module, __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -11,7 +11,7 @@ import pytest
 from . import NETWORKS
 
 if TYPE_CHECKING:
-    from .testnet import Testnet
+    from .networks.testnet import Testnet
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -53,7 +53,7 @@ def _p2pnode_network(request: pytest.FixtureRequest) -> str:
 @pytest.fixture
 async def testnet(request: pytest.FixtureRequest, _p2pnode_network: str) -> AsyncIterator[Testnet]:
     """A network of p2pnode nodes: empty, or as `@pytest.mark.testnet(...)` describes it."""
-    from .testnet import open_testnet
+    from .networks.testnet import open_testnet
 
     arguments = {"network": _p2pnode_network, "seed": request.config.getoption("p2pnode_seed")}
     arguments |= _marked_arguments(request.node)

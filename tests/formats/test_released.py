@@ -7,14 +7,14 @@ from pathlib import Path
 import pytest
 
 from p2pnode import Rating, open_node
-from p2pnode.backup import restore_backup
-from p2pnode.home import Home
+from p2pnode.runtime.backup import restore_backup
+from p2pnode.runtime.home import Home
 from p2pnode_protocol.channel import NoiseChannel
 from p2pnode_protocol.evaluations import read_evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.link import Link
 from p2pnode_protocol.messages import Answer, Hello, Query, SyncPage, SyncRequest
-from p2pnode_testnet.scripted import dial
+from p2pnode_testnet.networks.scripted import dial
 from tests.protocol.make_vectors import ALICE, BOB, RATINGS, SEEDS
 from tests.support import LOOPBACK, NOW, identity
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from statistics import fmean, stdev
 
 from p2pnode.models import model_names
-from p2pnode.trust import check_model
+from p2pnode.models.catalogue import check_model
 
 from .attack import ALL, ATTACKS, NONE, find_attack
 from .playing import Result, Run

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import anyio
 
-from p2pnode.trust import check_model, needs_sync
+from p2pnode.models.catalogue import check_model, needs_sync
 from p2pnode_protocol import limits
 
-from ..testnet import Testnet, open_testnet
+from ..networks.testnet import Testnet, open_testnet
 from .attack import NONE, Attack, find_attack
 from .rules import SYNC_HOPS, Rules
 from .world import Member, Request, World

@@ -17,8 +17,8 @@ from p2pnode_protocol.messages import Message
 from p2pnode_protocol.ratings import Rating
 
 from ..networks.tampering import TamperingChannel
+from ..networks.testnet import Testnet
 from ..networks.virtual import VirtualNetwork
-from ..testnet import Testnet
 from .rules import INTEREST_SHAPE, MEDIAN_SIZES, SIZE_SPREAD, Rules
 
 

@@ -10,10 +10,10 @@ import networkx
 import psutil
 import trio
 
-from p2pnode.tasks import gather
+from p2pnode.runtime.tasks import gather
 from p2pnode_protocol import limits
 
-from ..testnet import Testnet, open_testnet
+from ..networks.testnet import Testnet, open_testnet
 from . import Figure
 
 _NODES, _SUBJECTS = 12, 300

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import anyio
 import psutil
 
-from p2pnode.control.remote import RemoteDriver, RemoteNode
 from p2pnode.node import Node
-from p2pnode.tasks import background_tasks
+from p2pnode.runtime.control.remote import RemoteDriver, RemoteNode
+from p2pnode.runtime.tasks import background_tasks
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import parse_address
 from p2pnode_protocol.errors import Error

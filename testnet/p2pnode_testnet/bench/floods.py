@@ -11,8 +11,8 @@ from functools import partial
 import anyio
 
 from p2pnode.node import Node
-from p2pnode.sockets.carrier import BROKEN_STREAM
-from p2pnode.tasks import background_tasks
+from p2pnode.runtime.sockets.carrier import BROKEN_STREAM
+from p2pnode.runtime.tasks import background_tasks
 from p2pnode_protocol import limits, messages
 from p2pnode_protocol.addresses import parse_address
 from p2pnode_protocol.evaluations import sign_evaluation
@@ -21,7 +21,7 @@ from p2pnode_protocol.interests import sign_interests
 from p2pnode_protocol.messages import encode_frame
 from p2pnode_protocol.ratings import Rating
 
-from ..scripted import dial
+from ..networks.scripted import dial
 from . import Figure
 from .daemon import open_daemon
 from .tools import good_ratings, open_asker

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import anyio
 
-from p2pnode.sockets.opening import open_node
+from p2pnode.runtime.opening import open_node
 from p2pnode_protocol.evaluations import sign_evaluation
 from p2pnode_protocol.identity import KEY_BYTES, Identity
 from p2pnode_protocol.messages import Answer, Query, encode_frame

@@ -7,7 +7,7 @@ from random import Random
 import anyio
 import networkx
 
-from ..testnet import open_testnet
+from ..networks.testnet import open_testnet
 from . import Figure
 from .tools import times_of
 

@@ -11,8 +11,8 @@ import anyio
 
 from p2pnode.errors import ClosedError
 from p2pnode.node import Node
-from p2pnode.sockets.opening import open_node
-from p2pnode.tasks import background_tasks
+from p2pnode.runtime.opening import open_node
+from p2pnode.runtime.tasks import background_tasks
 from p2pnode_protocol.ratings import GOOD
 
 from . import Figure

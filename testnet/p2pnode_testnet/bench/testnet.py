@@ -18,7 +18,7 @@ from p2pnode_protocol.errors import Error
 from p2pnode_protocol.limits import KIB, MIB
 
 from ..graphs import Graph, make_graph, read_graph
-from ..testnet import Testnet, open_testnet
+from ..networks.testnet import Testnet, open_testnet
 from . import Figure
 
 _GNUTELLA = Path("../shared/data/p2p-Gnutella08.txt")

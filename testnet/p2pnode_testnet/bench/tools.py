@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from p2pnode.node import Node
-from p2pnode.sockets.opening import open_node
-from p2pnode.tasks import gather
+from p2pnode.runtime.opening import open_node
+from p2pnode.runtime.tasks import gather
 from p2pnode_protocol import limits
 
 T = TypeVar("T")

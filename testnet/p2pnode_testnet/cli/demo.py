@@ -11,7 +11,7 @@ def demo(as_json: bool) -> None:
     """Walk through the IPBS paper's example, with real nodes on loopback."""
     import anyio
 
-    from ..walkthrough import narrate, play
+    from .walkthrough import narrate, play
 
     story = anyio.run(play, backend="trio")
     if as_json:

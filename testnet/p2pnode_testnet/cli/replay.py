@@ -18,7 +18,7 @@ from p2pnode_protocol.errors import InputError
 if TYPE_CHECKING:
     from p2pnode.files import Row
 
-    from ..replay import Summary
+    from ..replay.replaying import Summary
 
 
 @click.command()
@@ -47,11 +47,12 @@ def replay(
     """Replay a FILE of ratings through virtual nodes, and measure how well they foresee them."""
     import anyio
 
+    from p2pnode.models.catalogue import check_model
+    from p2pnode.models.ipbs import DEFAULT_MODEL
     from p2pnode.settings import check_hops
-    from p2pnode.trust import DEFAULT_MODEL, check_model
 
-    from .. import replay as replaying
-    from ..all_seeing import rank_yardsticks
+    from ..replay import replaying
+    from ..replay.all_seeing import rank_yardsticks
 
     model, hops = check_model(DEFAULT_MODEL if model is None else model), check_hops(hops)
     rows = read(file)[:limit]

@@ -10,7 +10,7 @@ from p2pnode.cli.output import json_option, note, show, table
 from p2pnode.cli.writing import output_file
 from p2pnode_protocol.errors import InputError, quote
 
-from ..experiments import EXPERIMENTS
+from ..papers import EXPERIMENTS
 
 _HEADINGS = ("Claim", "The paper", "Ours", "Reproduced")
 _ANSWERS = {True: "yes", False: "no", None: ""}
@@ -51,9 +51,9 @@ def reproduce(
     """
     from p2pnode.cli.plotting import prepare_folder, save_plot
 
-    from ..experiments import run_experiment
-    from ..experiments.outcome import Setup
-    from ..experiments.qws import read_qws
+    from ..papers import run_experiment
+    from ..papers.outcome import Setup
+    from ..papers.qws import read_qws
 
     chosen = _choose(names)
     setup = Setup(seed, quick, read_qws(qws) if qws else ())

@@ -47,9 +47,9 @@ def run(
     """
     import anyio
 
+    from ..networks.testnet import open_testnet
     from ..scenarios.scenario import Scenario
     from ..scenarios.telling import Teller
-    from ..testnet import open_testnet
 
     scenario, reports, ids = Scenario(file, encoding), list["StepReport"](), dict[str, str]()
     chosen = scenario.seed if seed is None else seed
@@ -106,7 +106,7 @@ def soak(
 
     from p2pnode_protocol.checks import check_number
 
-    from .. import soak as soaking
+    from ..scenarios import soak as soaking
 
     deadline, totals = time.monotonic() + 60 * check_number(minutes, "--minutes"), Counter[str]()
     for one in itertools.count(seed):

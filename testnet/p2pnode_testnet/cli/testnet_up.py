@@ -21,7 +21,7 @@ from ..graphs import TOPOLOGIES, make_graph, read_graph
 from .testnet_options import encoding_option, network_option
 
 if TYPE_CHECKING:
-    from ..workspace import Workspace
+    from .workspace import Workspace
 
 _MOST_PROCESSES = 300  # Each takes some 40 MiB.
 _DETACHED = "P2PNODE_TESTNET_DETACHED"
@@ -30,7 +30,7 @@ _DETACHED = "P2PNODE_TESTNET_DETACHED"
 def _open_workspace(context: click.Context, _: click.Parameter, given: str | None) -> "Workspace":
     import platformdirs
 
-    from ..workspace import Workspace
+    from .workspace import Workspace
 
     folder = given or platformdirs.user_cache_dir("p2pnode-testnet")
     return Workspace(Path(folder).expanduser().absolute())
@@ -86,9 +86,9 @@ def up(workspace: "Workspace", detach: bool, as_json: bool, **given: Any) -> Non
         return
     import anyio
 
-    from ..launch import Plan, hold
+    from ..networks.testnet import check_seed, check_shared_settings
     from ..scenarios.scenario import Scenario
-    from ..testnet import check_seed, check_shared_settings
+    from .launch import Plan, hold
 
     _refuse_two_sources()
     settings = dict(map(_read_setting, given["settings"]))

@@ -5,11 +5,11 @@ import secrets
 from collections.abc import AsyncIterator, Iterable
 
 from p2pnode.http.server import serve_application
-from p2pnode.tasks import background_tasks
+from p2pnode.runtime.tasks import background_tasks
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.checks import check_integer
 
-from ..testnet import Testnet
+from ..networks.testnet import Testnet
 from .app import make_app
 from .view import View
 

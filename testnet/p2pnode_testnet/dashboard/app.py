@@ -12,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
-from p2pnode.json_form import dump_json
+from p2pnode.runtime.json_form import dump_json
 from p2pnode_protocol.errors import Error, InputError
 
 from .view import View

@@ -5,8 +5,8 @@ from statistics import fmean
 
 from p2pnode.cli.evidence import describe_gap
 from p2pnode.cli.output import counted
+from p2pnode.models.ipbs import MODELS, guarded
 from p2pnode.results import Assessment
-from p2pnode.trust import MODELS, guarded
 from p2pnode_protocol.ratings import GOOD, Rating
 
 

@@ -8,14 +8,14 @@ import anyio
 
 from p2pnode.errors import ClosedError
 from p2pnode.models import model_names
+from p2pnode.models.ipbs import MODELS
 from p2pnode.results import Assessment, Peer
+from p2pnode.runtime.tasks import gather
 from p2pnode.settings import Settings
-from p2pnode.tasks import gather
-from p2pnode.trust import MODELS
 from p2pnode_protocol.checks import check_text
 from p2pnode_protocol.errors import InputError, quote
 
-from ..testnet import Testnet
+from ..networks.testnet import Testnet
 from .layout import lay_out
 from .reasons import give_reasons
 

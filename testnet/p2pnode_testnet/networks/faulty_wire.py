@@ -12,8 +12,8 @@ import anyio
 from anyio.abc import ByteStream
 
 from p2pnode.core.connection import Connection
-from p2pnode.sockets.carrier import BROKEN_STREAM
-from p2pnode.sockets.driver import SocketDriver, Surroundings
+from p2pnode.runtime.sockets.carrier import BROKEN_STREAM
+from p2pnode.runtime.sockets.driver import SocketDriver, Surroundings
 
 from .conditions import Conditions
 from .tampering import TamperingChannel, forge

@@ -18,7 +18,7 @@ from typing import Any
 import anyio
 
 from p2pnode.core.context import Traffic
-from p2pnode.sockets.driver import SocketDriver
+from p2pnode.runtime.sockets.driver import SocketDriver
 
 from .conditions import Conditions
 from .faulty_wire import FaultySurroundings

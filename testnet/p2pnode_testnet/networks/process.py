@@ -12,10 +12,10 @@ from typing import Any
 
 import anyio
 
-from p2pnode.control.remote import RemoteDriver, RemoteNode
 from p2pnode.core.context import Traffic
 from p2pnode.errors import NetworkError
-from p2pnode.home import Home
+from p2pnode.runtime.control.remote import RemoteDriver, RemoteNode
+from p2pnode.runtime.home import Home
 from p2pnode.settings import Settings
 from p2pnode_protocol.addresses import Endpoint
 

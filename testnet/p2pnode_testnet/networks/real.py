@@ -17,10 +17,10 @@ from anyio.abc import TaskGroup, TaskStatus
 
 from p2pnode.core.context import Traffic
 from p2pnode.errors import ClosedError
-from p2pnode.home import Home
 from p2pnode.node import Node
+from p2pnode.runtime.home import Home
+from p2pnode.runtime.tasks import background_tasks, gather
 from p2pnode.settings import Settings
-from p2pnode.tasks import background_tasks, gather
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.identity import Identity

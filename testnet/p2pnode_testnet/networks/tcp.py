@@ -7,11 +7,11 @@ from typing import TypeVar
 import anyio
 
 from p2pnode.errors import ClosedError
-from p2pnode.home import Home
 from p2pnode.node import Command, Node
+from p2pnode.runtime.home import Home
+from p2pnode.runtime.opening import open_driver
+from p2pnode.runtime.sockets.driver import SocketDriver
 from p2pnode.settings import Settings
-from p2pnode.sockets.driver import SocketDriver
-from p2pnode.sockets.opening import open_driver
 
 from .faulty_wire import FaultySurroundings
 from .real import RealHost, RealNetwork

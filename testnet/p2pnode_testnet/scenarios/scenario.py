@@ -10,7 +10,7 @@ from p2pnode_protocol.checks import check_text
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.interests import check_interests
 
-from ..testnet import Testnet, check_seed, check_shared_settings
+from ..networks.testnet import Testnet, check_seed, check_shared_settings
 from . import SHIPPED, shipped_names
 from .steps import FAULTS, Action, Outcome, read_step
 from .tables import Table

@@ -5,14 +5,14 @@ from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from p2pnode.models.catalogue import check_model
 from p2pnode.results import Assessment, Peer
 from p2pnode.settings import check_hops, check_sync_hops, check_timeout
-from p2pnode.trust import check_model
 from p2pnode_protocol.checks import check_categories, check_flag, check_number, check_text
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.rating_fields import check_rating
 
-from ..testnet import Testnet
+from ..networks.testnet import Testnet
 from . import expectations
 from .tables import Table, suggest
 from .values import Cast, read_duration, read_score, read_subjects

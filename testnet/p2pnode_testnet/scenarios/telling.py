@@ -6,7 +6,7 @@ from rich.text import Text
 from p2pnode.cli.evidence import evidence_tree
 from p2pnode.cli.output import console, printable
 
-from ..testnet import Testnet
+from ..networks.testnet import Testnet
 from .scenario import Scenario, StepReport
 
 _WIDTH = 100

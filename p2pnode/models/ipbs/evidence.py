@@ -1,0 +1,56 @@
+"""What a model is given, and what it gives back."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from p2pnode_protocol.limits import DAY
+from p2pnode_protocol.ratings import GOOD, Rating
+
+from ...results import Verdict, Witness
+from .credibility import Credibility, Outcomes
+
+
+class Decay(NamedTuple):
+    """A rating's age is counted in whole units, and each unit multiplies its say by `factor`."""
+
+    factor: float = 0.9
+    unit: float = 7 * DAY
+    units: int = 20
+
+    def unit_of(self, age: float) -> int | None:
+        unit = int(age // self.unit) if age > 0 else 0
+        return unit if unit < self.units else None
+
+    def next_step(self, time: float, now: float) -> float:
+        """Just before a rating of this time passes into its next unit."""
+        return time + (max((now - time) // self.unit, 0) + 1) * self.unit - 0.001
+
+
+class Branch(NamedTuple):
+    """What one neighbour returned. Its witnesses' weights leave out the link to it."""
+
+    neighbour: str
+    credibility: Credibility
+    similarity: float
+    witnesses: Sequence[Witness]
+
+
+class Evidence(NamedTuple):
+    now: float
+    decay: Decay
+    own: Sequence[Rating]  # Oldest first, like each witness's.
+    branches: Sequence[Branch]
+    prior: float = Outcomes().prior  # How the asker's recent dealings with strangers went.
+    standings: Mapping[str, float] = {}  # The recent record of witnesses' own ratings.
+
+
+class Judgement(NamedTuple):
+    trust: float
+    confidence: float
+    verdict: Verdict
+    witnesses: Sequence[Witness]  # Each once, with the path and weight that it counted by.
+
+
+def is_favourable(trust: float) -> bool:
+    # Scores that balance exactly on paper must not fall below the line by rounding.
+    return trust >= GOOD - 1e-12

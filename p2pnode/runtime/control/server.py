@@ -1,0 +1,99 @@
+"""The node's end of the control socket."""
+
+import contextlib
+import json
+import os
+import socket
+from collections.abc import AsyncIterator
+from functools import partial
+from pathlib import Path
+
+import anyio
+from anyio.abc import SocketListener, SocketStream
+
+from p2pnode_protocol.errors import Error, InputError
+
+from ...errors import HomeError
+from ...node import Node
+from ..json_form import dump_json
+from ..sockets.listening import accept_forever
+from ..tasks import background_tasks
+from . import SOCKET_NAME, socket_path
+from .calls import call_by_name, read_arguments
+from .lines import Lines
+
+_BULK_ITEMS = 1000  # A longer result is encoded in a thread.
+_BULK_BYTES = 100_000  # A longer request is parsed in one.
+
+
+@contextlib.asynccontextmanager
+async def serve_control(home: Path, node: Node) -> AsyncIterator[None]:
+    """The caller holds the home's lock, so a socket that is already there is a dead node's."""
+    with socket.socket(socket.AF_UNIX) as server:
+        try:
+            (home / SOCKET_NAME).unlink(missing_ok=True)
+            with socket_path(home) as path:
+                server.bind(path)
+                os.chmod(path, 0o600)  # Before listening, so that nobody else ever connects.
+            server.listen()
+        except OSError as error:
+            raise HomeError(
+                f"cannot make a socket in {home} ({error}): use a home with a short, local path"
+            ) from error
+        try:
+            listener = await SocketListener.from_socket(server)
+            async with listener, background_tasks() as tasks:
+                tasks.start_soon(accept_forever, listener, tasks, partial(_serve, node))
+                yield
+        finally:
+            (home / SOCKET_NAME).unlink(missing_ok=True)
+
+
+async def _serve(node: Node, stream: SocketStream) -> None:
+    """A request with a `number` runs beside the others, and its response carries that number."""
+    lines, running = Lines(stream), dict[int, anyio.CancelScope]()
+
+    async def answer(request: object, number: int, scope: anyio.CancelScope) -> None:
+        with scope:
+            lines.send_soon(await _respond(node, request, {"number": number}))
+        running.pop(number, None)
+
+    async with background_tasks() as tasks:
+        tasks.start_soon(lines.keep_sending)
+        async for line in lines:
+            is_bulky = len(line) > _BULK_BYTES
+            request = await anyio.to_thread.run_sync(_parse, line) if is_bulky else _parse(line)
+            match request:
+                case {"cancel": int(number)}:
+                    if number in running:
+                        running[number].cancel()
+                case {"number": int(number)}:
+                    running[number] = anyio.CancelScope()
+                    tasks.start_soon(answer, request, number, running[number])
+                case _:
+                    await lines.send(await _respond(node, request, {}))
+
+
+async def _respond(node: Node, request: object, label: dict[str, int]) -> bytes:
+    try:
+        match request:
+            case {"call": str(name), "arguments": dict(arguments)}:
+                result = await call_by_name(node, name, read_arguments(name, arguments))
+            case _:
+                raise InputError("bad request: give a JSON object with `call` and `arguments`")
+    except Error as error:
+        return _encode({**label, "error": type(error).__name__, "message": str(error)})
+    if isinstance(result, list) and len(result) > _BULK_ITEMS:
+        return await anyio.to_thread.run_sync(_encode, {**label, "result": result})
+    return _encode({**label, "result": result})
+
+
+def _parse(request: bytes) -> object:
+    try:
+        return json.loads(request)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _encode(response: object) -> bytes:
+    return dump_json(response).encode() + b"\n"

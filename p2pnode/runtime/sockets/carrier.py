@@ -1,0 +1,115 @@
+"""Moving one connection's bytes between the core and a socket."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable
+
+import anyio
+from anyio.abc import ByteStream, SocketAttribute, SocketStream
+
+from ...core.connection import Connection
+
+BROKEN_STREAM = (OSError, anyio.EndOfStream, anyio.BrokenResourceError, anyio.ClosedResourceError)
+LINGER_SECONDS = 0.5  # For a closing connection's last bytes, which say why it closes.
+
+_CHUNK_BYTES = 16_384  # Handled at a time, so that no link keeps the others waiting long.
+_HEAVY_SECONDS = 0.003  # For one whole chunk. An honest batch is either short or cheap.
+
+
+class Signal:
+    """Wakes one waiting task, and remembers a call that came while it was busy."""
+
+    def __init__(self) -> None:
+        self._event = anyio.Event()
+
+    def set(self) -> None:
+        self._event.set()
+
+    def is_set(self) -> bool:
+        return self._event.is_set()
+
+    async def wait(self) -> None:
+        await self._event.wait()
+        self._event = type(self._event)()
+
+
+class Brake:
+    """Gives all links that send more than we can keep up with half of our time, together."""
+
+    def __init__(self) -> None:
+        self._free_at = 0.0
+
+    async def rest(self, started: float) -> None:
+        now = time.monotonic()
+        if (spent := now - started) > _HEAVY_SECONDS:
+            self._free_at = max(self._free_at + 2 * spent, now + spent)
+            await anyio.sleep(self._free_at - now)
+
+
+class Carrier:
+    def __init__(self, connection: Connection, is_clear: Callable[[Connection], bool]) -> None:
+        self._is_clear = is_clear
+        self.connection = connection
+        self.lifetime = anyio.CancelScope()
+        self._output = Signal()
+        self._rest = b""  # What a direct send left over.
+        self._descriptor: Callable[[], int] | None = None
+        self._is_writing = False
+
+    def flush(self, at_once: bool) -> None:
+        """`at_once` saves a turn of the event loop; waiting lets more frames share one send."""
+        connection = self.connection
+        if connection.closed:
+            deadline = anyio.current_time() + (LINGER_SECONDS if connection.responded else 0.0)
+            self.lifetime.deadline = min(self.lifetime.deadline, deadline)
+        elif at_once and self._descriptor and self._is_idle():
+            data, counted = connection.take_output()
+            with contextlib.suppress(OSError):  # The writer will meet the same, and deal with it.
+                data = data[os.write(self._descriptor(), data) :]
+            if not data:
+                connection.unsent -= counted
+                return
+            self._rest = data
+        self._output.set()
+
+    async def run(
+        self, stream: SocketStream, wire: ByteStream, receive: Callable[[bytes], None], brake: Brake
+    ) -> None:
+        self._descriptor = stream.extra(SocketAttribute.raw_socket).fileno
+        async with anyio.create_task_group() as halves:
+            halves.start_soon(self._read, wire, receive, brake)
+            await self._write(wire)
+            halves.cancel_scope.cancel()
+
+    def _is_idle(self) -> bool:
+        return not (self._is_writing or self._output.is_set()) and self._is_clear(self.connection)
+
+    async def _read(self, wire: ByteStream, receive: Callable[[bytes], None], brake: Brake) -> None:
+        try:
+            while True:
+                data = await wire.receive(_CHUNK_BYTES)
+                started = time.monotonic()
+                receive(data)
+                if len(data) == _CHUNK_BYTES:
+                    await brake.rest(started)
+        except BROKEN_STREAM:
+            self.lifetime.cancel()
+
+    async def _write(self, wire: ByteStream) -> None:
+        connection = self.connection
+        while True:
+            await self._output.wait()
+            was_closed, self._is_writing = connection.closed, True
+            data, counted = connection.take_output()
+            data, self._rest = self._rest + data, b""
+            try:
+                if data:
+                    await wire.send(data)
+            except BROKEN_STREAM:
+                await anyio.sleep(LINGER_SECONDS)  # The reader may still find a goodbye.
+                return
+            connection.unsent -= counted
+            self._is_writing = False
+            if was_closed:
+                return

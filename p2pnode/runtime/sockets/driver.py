@@ -1,0 +1,242 @@
+"""Carries the core's bytes, timers and storage jobs. It makes no decisions of its own."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+import anyio
+from anyio.abc import ByteStream, SocketStream, TaskGroup
+
+from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.errors import Error
+
+from ...core.connection import Connection
+from ...core.context import Reply
+from ...core.core import Core
+from ...errors import ClosedError
+from ...node import Command
+from ...store.sqlite import SqliteStore
+from ..storage import run_jobs
+from .carrier import LINGER_SECONDS, Brake, Carrier, Signal
+
+log = logging.getLogger("p2pnode")
+
+T = TypeVar("T")
+
+
+class Surroundings:
+    """The clock and the wire. A testnet overrides them to inject faults."""
+
+    def time(self) -> float:
+        return time.time()
+
+    def wire(
+        self, connection: Connection, stream: ByteStream
+    ) -> AbstractAsyncContextManager[ByteStream]:
+        return nullcontext(stream)
+
+    def is_clear(self, connection: Connection) -> bool:
+        """Whether bytes may go straight to the socket, past the wire."""
+        return True
+
+
+REAL_SURROUNDINGS = Surroundings()
+
+
+class _Call(Generic[T]):
+    __slots__ = ("done", "error", "result")
+    result: T
+
+    def __init__(self, done: anyio.Event) -> None:
+        self.done = done
+        self.error: Error | None = None
+
+    def succeed(self, result: T) -> None:
+        self.result = result
+        self.done.set()
+
+    def fail(self, error: Error) -> None:
+        if not self.done.is_set():
+            self.error = error
+            self.done.set()
+
+
+class SocketDriver:
+    def __init__(
+        self,
+        core: Core,
+        store: SqliteStore,
+        tasks: TaskGroup,
+        endpoint: Endpoint | None,
+        surroundings: Surroundings,
+    ) -> None:
+        self.core = core
+        self.id = core.identity.id
+        self.endpoint = endpoint
+        self._io = core.io
+        self._store = store
+        self._tasks = tasks
+        self._surroundings = surroundings
+        self._carriers: dict[Connection, Carrier] = {}
+        self._brake = Brake()
+        self._calls: set[_Call[Any]] = set()
+        self._alarm = anyio.CancelScope()
+        self._alarm_time = math.inf
+        self._jobs_waiting = Signal()
+        self._stopping = False
+        self._stored = anyio.Event()
+        self._new_event = type(self._stored)  # The event loop's own kind, looked up once.
+        self._hung_up = Signal()
+        self._computing = anyio.CapacityLimiter(1)
+        core.io.compute = lambda work, reply: tasks.start_soon(self._compute, work, reply)
+        tasks.start_soon(self._keep_time)
+        tasks.start_soon(self._keep_store)
+
+    async def call(self, command: Command[T]) -> T:
+        if self._stopping:
+            raise ClosedError("this node has stopped: open it again")
+        call: _Call[T] = _Call(self._new_event())
+        self._read_clocks()
+        command(self.core, Reply(call.succeed, call.fail))
+        # Other callers that were woken with this one are about to add their frames.
+        self._dispatch(at_once=not self._calls)
+        self._calls.add(call)
+        try:
+            await call.done.wait()
+        finally:
+            self._calls.discard(call)
+        if call.error:
+            raise call.error
+        return call.result
+
+    def run(self, *steps: Callable[[], object]) -> None:
+        """Run steps of the core. A bug in one is logged, and does not take the node down."""
+        self._read_clocks()
+        for step in steps:
+            try:
+                step()
+            except Exception:
+                self._io.counters["internal-errors"] += 1
+                log.exception("internal error")
+        self._dispatch()
+
+    async def serve(self, stream: SocketStream) -> None:
+        if not self._stopping:
+            self._read_clocks()
+            await self._carry(self._track(self.core.switchboard.accept()), stream)
+
+    async def stop(self) -> None:
+        """Say goodbye to the peers, and finish every write that was asked for."""
+        self._stopping = True
+        self.run(self.core.switchboard.stop)
+        self._jobs_waiting.set()
+        await self._stored.wait()
+        for call in self._calls:
+            call.fail(ClosedError("this node stopped before the call finished"))
+        with anyio.move_on_after(LINGER_SECONDS):
+            while self._carriers:
+                await self._hung_up.wait()
+
+    def _read_clocks(self) -> None:
+        self._io.clock, self._io.time = time.monotonic(), self._surroundings.time()
+
+    def _dispatch(self, at_once: bool = True) -> None:
+        io = self._io
+        while io.dials:
+            self._tasks.start_soon(self._carry, self._track(io.dials.pop()))
+        while io.ready:
+            if carrier := self._carriers.get(io.ready.pop()):
+                carrier.flush(at_once)
+        if io.jobs:
+            self._jobs_waiting.set()
+        if io.next_deadline() < self._alarm_time:
+            self._alarm.cancel()
+
+    def _track(self, connection: Connection) -> Carrier:
+        carrier = self._carriers[connection] = Carrier(connection, self._surroundings.is_clear)
+        return carrier
+
+    async def _carry(self, carrier: Carrier, stream: SocketStream | None = None) -> None:
+        connection, reason = carrier.connection, "closed"
+
+        def receive(data: bytes) -> None:
+            self.run(lambda: self._take(connection, data))
+
+        self._dispatch()
+        try:
+            with carrier.lifetime:
+                if connection.endpoint:
+                    stream = await anyio.connect_tcp(*connection.endpoint)
+                assert stream is not None
+                async with self._surroundings.wire(connection, stream) as wire:
+                    await carrier.run(stream, wire, receive, self._brake)
+        except (OSError, UnicodeError) as error:  # The second, for a name that DNS cannot hold.
+            reason = "connection-refused" if _was_refused(error) else "unreachable"
+        finally:
+            del self._carriers[connection]
+            self._hung_up.set()
+            self.run(partial(self.core.switchboard.close, connection, reason, say_why=False))
+            if stream:
+                await anyio.aclose_forcefully(stream)
+
+    def _take(self, connection: Connection, data: bytes) -> None:
+        try:
+            self.core.receive(connection, data)
+        except Exception:  # The link's state is in doubt, and the same bytes must not come again.
+            self.core.switchboard.close(connection, "internal-error")
+            raise
+
+    async def _compute(self, work: Callable[[], T], reply: Reply[T]) -> None:
+        try:
+            result = await anyio.to_thread.run_sync(
+                work, limiter=self._computing, abandon_on_cancel=True
+            )
+        except Error as error:
+            self.run(partial(reply.fail, error))
+        except Exception as cause:  # A model may be anybody's code.
+            failure = Error(f"the model failed: {cause!r}")
+            failure.__cause__ = cause
+            self.run(partial(reply.fail, failure))
+        else:
+            self.run(partial(reply.succeed, result))
+
+    async def _keep_time(self) -> None:
+        while True:
+            self._alarm_time = self._io.next_deadline()
+            with anyio.CancelScope() as self._alarm:
+                await anyio.sleep(max(self._alarm_time - time.monotonic(), 0.0))
+            self._alarm_time = -math.inf  # Awake, so nothing need wake us.
+            self.run(self._io.run_timers)
+
+    async def _keep_store(self) -> None:
+        try:
+            await self._run_jobs()
+        finally:  # asyncio cancels every task as its loop ends, shielded or not.
+            self._stored.set()
+
+    async def _run_jobs(self) -> None:
+        own_thread = anyio.CapacityLimiter(1)  # The host program's threads cannot starve it.
+        # Shielded, so that cancelling the node loses no write and leaves no transaction open.
+        with anyio.CancelScope(shield=True):
+            while self._io.jobs or not self._stopping:
+                jobs = self._io.jobs
+                if not jobs:
+                    await self._jobs_waiting.wait()
+                    continue
+                self._io.jobs = []
+                replies = await anyio.to_thread.run_sync(
+                    run_jobs, self._store, jobs, limiter=own_thread
+                )
+                self.run(*replies)
+
+
+def _was_refused(error: BaseException | None) -> bool:
+    if isinstance(error, BaseExceptionGroup):
+        return any(map(_was_refused, error.exceptions))
+    return error is not None and (
+        isinstance(error, ConnectionRefusedError) or _was_refused(error.__cause__)
+    )

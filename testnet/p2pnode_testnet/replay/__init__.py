@@ -1,0 +1,1 @@
+"""Owns replaying a real history through virtual nodes, and measuring their foresight."""
