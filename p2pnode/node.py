@@ -17,21 +17,16 @@ from p2pnode_protocol.checks import (
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.interests import check_interests
 from p2pnode_protocol.invitations import read_invitation
-from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import canonical_subject
 
-from .core import dealings
-from .core.context import Reply, all_of
-from .core.core import Core
-from .core.questions import pose
+from .core import Core, Work
 from .models.catalogue import check_model
 from .results import Assessment, Changes, Peer, Status, Synced, VerdictChange
 from .settings import check_sync_hops, check_timeout
-from .store import Store
 
 T = TypeVar("T")
-Command = Callable[[Core, Reply[T]], None]
+Command = Callable[[Core], Work[T]]
 
 _BATCH = 512  # Assessments at once: within what peers will do for us, and short for the event loop.
 
@@ -45,13 +40,17 @@ class Driver(Protocol):
         """Where other nodes can dial this one."""
 
     async def call(self, command: Command[T]) -> T:
-        """Start a command in the core, and wait for its reply."""
+        """Start a command in the core, and wait for its result."""
 
 
 class Node:
     """A running node. Get one from `open_node` or from a testnet.
 
-    A bad argument raises `ValueError` and changes nothing.
+    It owns no state: it checks each call's arguments, and hands the call to the core.
+
+    Every call raises `InputError` (a `ValueError`) for a bad argument, and then changes nothing;
+    `HomeError` if it needs the database and that fails; and `ClosedError` once the node has
+    stopped. A call names whatever else it raises. A peer that fails is a gap, and no error.
     """
 
     def __init__(self, driver: Driver) -> None:
@@ -83,15 +82,14 @@ class Node:
         """Ask the network about a subject. What is None comes from the node's settings.
 
         `params` are the model's. Without `partial_similarity`, neighbours are weighed by all
-        their interests alone, and not also by those in `categories`.
+        their interests alone, and not also by those in `categories`. Raises a plain `Error` if a
+        model from another package fails.
         """
         name, names = canonical_subject(subject), check_categories(categories)
         if not check_flag(partial_similarity, "partial_similarity"):
             names = ()
         return await self._driver.call(
-            lambda core, reply: core.assess(
-                pose(core.settings, name, names, hops, model, timeout, params), reply
-            )
+            lambda core: core.assess(name, names, hops, model, timeout, params)
         )
 
     async def assess_many(
@@ -110,9 +108,7 @@ class Node:
         wanted, names = [canonical_subject(s) for s in subjects], check_categories(categories)
         answers: list[Assessment] = await self._in_batches(
             list(dict.fromkeys(wanted)),
-            lambda core, name, reply: core.assess(
-                pose(core.settings, name, names, hops, model, timeout, params), reply
-            ),
+            lambda core, batch: core.assess_many(batch, names, hops, model, timeout, params),
         )
         by_subject = {answer.subject: answer for answer in answers}
         return [by_subject[name] for name in wanted]
@@ -129,26 +125,20 @@ class Node:
         start = "" if prefix == "" else check_text(prefix, "prefix", limits.SUBJECT_BYTES)
         names = [] if subject is None else [canonical_subject(subject)]
         return await self._in_batches(
-            names or await self._read(lambda store: store.subjects(start)),
-            lambda core, name, reply: core.assess(
-                pose(core.settings, name, hops=0, model=model)._replace(settles=False), reply
-            ),
+            names or await self._driver.call(lambda core: core.subjects(start)),
+            lambda core, batch: core.recall(batch, model),
         )
 
     async def sync(self, hops: int | None = None, timeout: float = limits.SYNC_SECONDS) -> Synced:
         """Pull the neighbours' evaluations, and those they have synced from up to `hops` away."""
         depth, seconds = None if hops is None else check_sync_hops(hops), check_timeout(timeout)
-        return await self._driver.call(
-            lambda core, reply: core.syncer.sync(depth or core.settings.sync_hops, seconds, reply)
-        )
+        return await self._driver.call(lambda core: core.sync(depth, seconds))
 
     async def next_changes(self, after: int | None = None, timeout: float = 30.0) -> Changes:
         """Wait for verdicts that change after a cursor. With None, return the present cursor."""
         cursor = None if after is None else check_integer(after, "cursor", 0, 2**63 - 1)
         seconds = check_timeout(timeout)
-        return await self._driver.call(
-            lambda core, reply: core.verdicts.next_changes(cursor, seconds, reply)
-        )
+        return await self._driver.call(lambda core: core.next_changes(cursor, seconds))
 
     async def verdict_changes(self) -> AsyncIterator[VerdictChange]:
         """Return an endless stream of the changes from now on."""
@@ -168,35 +158,20 @@ class Node:
         private: bool = False,
     ) -> Rating:
         """Store how a dealing went, and settle who advised well. Both are on disk on return."""
-
-        def command(core: Core, reply: Reply[Rating]) -> None:
-            rating = check_rating(
-                subject,
-                score,
-                core.io.time if time is None else time,
-                value=value,
-                topic=topic,
-                categories=categories,
-                aspects=aspects,
-                measures=measures,
-                private=private,
-            )
-            work = partial(dealings.record, identity=core.identity, rating=rating, now=core.io.time)
-            core.ledger.change(
-                rating.subject, work, Reply(lambda _: reply.succeed(rating), reply.fail)
-            )
-
-        return await self._driver.call(command)
+        details = {
+            "categories": categories,
+            "value": value,
+            "topic": topic,
+            "aspects": aspects,
+            "measures": measures,
+            "private": private,
+        }
+        return await self._driver.call(lambda core: core.record(subject, score, time, **details))
 
     async def retract(self, subject: str) -> int:
         """Delete all of this node's ratings of a subject, and return how many there were."""
         name = canonical_subject(subject)
-
-        def command(core: Core, reply: Reply[int]) -> None:
-            work = partial(dealings.retract, identity=core.identity, subject=name, now=core.io.time)
-            core.ledger.change(name, work, reply)
-
-        return await self._driver.call(command)
+        return await self._driver.call(lambda core: core.retract(name))
 
     async def import_ratings(self, ratings: Iterable[Rating | Mapping[str, object]]) -> int:
         """Add past ratings, all or none, and return how many were not in the history already.
@@ -206,56 +181,44 @@ class Node:
         if isinstance(ratings, str | Mapping) or not isinstance(ratings, Iterable):
             raise InputError(f"bad ratings {quote(ratings)}: give a list of ratings")
         given = list(ratings)
-
-        def command(core: Core, reply: Reply[int]) -> None:
-            work = partial(
-                dealings.import_ratings, identity=core.identity, given=given, now=core.io.time
-            )
-            core.ledger.change(None, work, reply)
-
-        return await self._driver.call(command)
+        return await self._driver.call(lambda core: core.import_ratings(given))
 
     async def history(self, subject: str | None = None) -> list[Rating]:
         """This node's own ratings, oldest first."""
         name = None if subject is None else canonical_subject(subject)
-        return await self._read(lambda store: store.ratings(name))
+        return await self._driver.call(lambda core: core.history(name))
 
     async def set_interests(self, interests: Mapping[str, float]) -> None:
         """Replace the interest vector. Only the amounts' proportions matter."""
         vector = check_interests(interests)
-        return await self._driver.call(lambda core, reply: core.set_interests(vector, reply))
+        return await self._driver.call(lambda core: core.set_interests(vector))
 
     async def interests(self) -> dict[str, float]:
-        return await self._driver.call(
-            lambda core, reply: reply.succeed(dict(core.publisher.interests))
-        )
+        return await self._driver.call(lambda core: core.interests())
 
     async def add_peer(self, address: str, name: str | None = None, consult: bool = True) -> Peer:
         """Answer this node from now on and, if `consult`, ask it too.
 
         The link is made in the background; with a bare id, the peer must dial. Adding a known
-        peer again keeps its credibility.
+        peer again keeps its credibility. Raises `InputError` if the name is another peer's, or the
+        node has all the peers that it can.
         """
         peer_id, endpoint = parse_address(address)
         label, asks = check_peer_name(name), check_flag(consult, "consult")
-        return await self._driver.call(
-            lambda core, reply: core.admission.add_peer(peer_id, endpoint, label, asks, reply)
-        )
+        return await self._driver.call(lambda core: core.add_peer(peer_id, endpoint, label, asks))
 
     async def remove_peer(self, id: str) -> None:
-        """End the link, and forget the peer with its credibility."""
+        """End the link, and forget the peer. Raises `InputError` if it is none."""
         peer_id, _ = parse_address(id)
-        return await self._driver.call(
-            lambda core, reply: core.admission.remove_peer(peer_id, reply)
-        )
+        return await self._driver.call(lambda core: core.remove_peer(peer_id))
 
     async def peers(self) -> list[Peer]:
-        return await self._driver.call(lambda core, reply: reply.succeed(core.peers()))
+        return await self._driver.call(lambda core: core.peers())
 
     async def reach_peers(self, timeout: float = 3.0) -> list[Peer]:
         """Dial unlinked peers now, and return `peers()` once each is up to date or has failed."""
         seconds = check_timeout(timeout)
-        return await self._driver.call(lambda core, reply: core.reach_peers(seconds, reply))
+        return await self._driver.call(lambda core: core.reach_peers(seconds))
 
     async def invite(
         self, *, name: str | None = None, valid_for: float = limits.DAY, address: str | None = None
@@ -263,6 +226,7 @@ class Node:
         """Return a one-time code for `join`. `name` is what this node will call the guest.
 
         `address` is the `HOST:PORT` at which the guest can reach this node, if not its own.
+        Raises `InputError` if it has none, or too many invitations are unused.
         """
         endpoint = self._driver.endpoint if address is None else parse_endpoint(address)
         if endpoint is None:
@@ -274,50 +238,30 @@ class Node:
             check_peer_name(name),
             check_positive(valid_for, "validity", 365 * limits.DAY),
         )
-        return await self._driver.call(
-            lambda core, reply: core.admission.invite(endpoint, label, seconds, reply)
-        )
+        return await self._driver.call(lambda core: core.invite(endpoint, label, seconds))
 
     async def join(self, code: str, *, name: str | None = None) -> Peer:
-        """Redeem an invitation. `name` is what this node will call the inviter."""
+        """Redeem an invitation. `name` is what this node will call the inviter.
+
+        Raises `InputError` for a code that is used or expired, and `NetworkError` if the inviter
+        cannot be reached.
+        """
         invitation, label = read_invitation(code), check_peer_name(name)
-        inviter: Peer = await self._driver.call(
-            lambda core, reply: core.admission.join(invitation, label, reply)
-        )
+        inviter: Peer = await self._driver.call(lambda core: core.join(invitation, label))
         return next((peer for peer in await self.reach_peers() if peer.id == inviter.id), inviter)
 
     async def status(self) -> Status:
-        def command(core: Core, reply: Reply[Status]) -> None:
-            def counted(ratings: int) -> None:
-                peers = core.roster.peers.values()
-                status = Status(
-                    id=self.id,
-                    address=self.address,
-                    open=core.settings.open,
-                    peers=len(peers),
-                    connected=sum(peer.connection is not None for peer in peers),
-                    ratings=ratings,
-                    counters=dict(sorted(core.io.counters.items())),
-                )
-                reply.succeed(status)
-
-            core.io.store(lambda store: store.count_ratings(), counted, reply.fail)
-
-        return await self._driver.call(command)
-
-    async def _read(self, work: Callable[[Store], T]) -> T:
-        return await self._driver.call(lambda core, reply: core.io.store(work, *reply))
+        return await self._driver.call(lambda core: core.status(self._driver.endpoint))
 
     async def _in_batches(
-        self, subjects: list[str], start: Callable[[Core, str, Reply[T]], None]
+        self, subjects: list[str], command: Callable[[Core, list[str]], Work[list[T]]]
     ) -> list[T]:
-        def command(batch: list[str], core: Core, reply: Reply[list[T]]) -> None:
-            for subject, part in zip(batch, all_of(len(batch), reply), strict=True):
-                start(core, subject, part)
+        def run(batch: list[str], core: Core) -> Work[list[T]]:
+            return command(core, batch)
 
         results: list[T] = []
         for first in range(0, len(subjects), _BATCH):
-            results += await self._driver.call(partial(command, subjects[first : first + _BATCH]))
+            results += await self._driver.call(partial(run, subjects[first : first + _BATCH]))
         return results
 
 

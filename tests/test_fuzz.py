@@ -17,9 +17,8 @@ from random import Random
 import msgpack
 import pytest
 
-from p2pnode.core.context import Context, Reply
-from p2pnode.core.core import Core, Snapshot
-from p2pnode.core.questions import pose
+from p2pnode.core import Context, Core, Snapshot
+from p2pnode.core.work import start
 from p2pnode.files import read_ratings
 from p2pnode.runtime.home import Home
 from p2pnode.settings import Settings
@@ -118,24 +117,24 @@ def fuzz_handshake(random, _):
 
 def fuzz_node(random, _):
     """A whole core that has asked and is syncing hears a few odd messages from its one peer."""
-    io, store, replies = Context(random, reliable=True), MemoryStore(), []
-    io.time, reply = NOW, Reply(replies.append, replies.append)
+    io, store = Context(random, reliable=True), MemoryStore()
+    io.time = NOW
     core = Core(
         io, ALICE, Settings(), Snapshot.load(store, Settings(), NOW), lambda *_: PlainChannel()
     )
 
     def run_jobs():
         while io.jobs:
-            work, (succeed, _), _ = io.jobs.pop(0)
-            succeed(work(store))
+            work, reply, _ = io.jobs.pop(0)
+            reply.succeed(work(store))
 
-    core.admission.add_peer(BOB.id, None, None, True, Reply(id, id))
-    core.set_interests({"music": 1.0}, Reply(id, id))
+    start(core.add_peer(BOB.id, None, None, True))
+    start(core.set_interests({"music": 1.0}))
     run_jobs()
-    connection = core.switchboard.accept()
+    connection = core.accept()
     core.receive(connection, Link(BOB, PlainChannel(), b"b", ALICE.id).take_output())
-    core.assess(pose(core.settings, "mallory", ("music",), model=random.choice(MODELS)), reply)
-    core.syncer.sync(2, 60, reply)
+    asking = core.assess("mallory", ("music",), None, random.choice(MODELS))
+    calls = [start(asking), start(core.sync(2, 60))]
     for _ in range(3):
         reports = ((random.choice([signed_mutant(random), vectors.EVALUATION.signed]), (), 1.0),)
         message = random.choice(
@@ -151,8 +150,7 @@ def fuzz_node(random, _):
     io.clock = 1000
     io.run_timers()
     run_jobs()
-    assert len(replies) == 2
-    assert not any(isinstance(outcome, Exception) for outcome in replies)
+    assert [(call.is_done, call.error) for call in calls] == [(True, None)] * 2
 
 
 def fuzz_rating_file(random, folder):

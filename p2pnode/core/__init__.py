@@ -1,1 +1,27 @@
-"""A node's logic, free of I/O. The socket driver and the virtual network both run it."""
+"""Owns a node's logic, and does no I/O. `Core` is its one door.
+
+Theory of operation. A driver owns a `Context`. It sets the clocks there, and then hands the core
+one thing: bytes, a call, a due timer or a finished job. The core runs until all of its work is
+waiting. The driver then takes what it has left: places to dial, bytes to send, jobs for the store,
+and the next deadline.
+
+Work that waits is a generator (see `work.py`), so it reads from top to bottom. What the core holds
+in memory changes only after the store has, so a failed write changes nothing.
+
+Each room owns its state, and knows only the rooms before it in this list:
+
+    links      connections, and dialling
+    peers      the roster, admission and invitations
+    queries    asking, answering and digests
+    evidence   what others have said
+    ratings    own dealings, and what they settle
+    verdicts   weighing evidence, and reporting changes
+"""
+
+from .context import Context, Job, Traffic
+from .core import Core
+from .links.connection import Connection
+from .snapshot import Snapshot
+from .work import Reply, Work, begin
+
+__all__ = ["Connection", "Context", "Core", "Job", "Reply", "Snapshot", "Traffic", "Work", "begin"]

@@ -1,52 +1,23 @@
 """Where the core meets its driver: time and randomness come in, and work for the world goes out."""
 
-from __future__ import annotations
-
 import heapq
+import logging
 import math
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
 from random import Random
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from p2pnode_protocol.errors import Error
 
 from ..store import Store
+from .work import Pending, Reply, Work, begin
 
-if TYPE_CHECKING:
-    from .connection import Connection
+log = logging.getLogger("p2pnode")
 
 T = TypeVar("T")
 Timer = list[Any]  # Its time, a tie-breaker and its action: a list, so that it can be cancelled.
 _SPARE_TIMERS = 256
-
-
-class Reply(NamedTuple, Generic[T]):
-    """How a piece of work reports back. Exactly one of the two is called, once."""
-
-    succeed: Callable[[T], None]
-    fail: Callable[[Error], None]
-
-
-def all_of(count: int, reply: Reply[list[T]]) -> list[Reply[T]]:
-    """A reply for each of several pieces of work. Gives results in order, or the first error."""
-    results: dict[int, T] = {}
-    errors: list[Error] = []
-
-    def succeed(place: int, result: T) -> None:
-        results[place] = result
-        if len(results) == count:
-            reply.succeed([results[place] for place in range(count)])
-
-    def fail(error: Error) -> None:
-        errors.append(error)
-        if len(errors) == 1:
-            reply.fail(error)
-
-    if not count:
-        reply.succeed([])
-    return [Reply(partial(succeed, place), fail) for place in range(count)]
 
 
 class Job(NamedTuple, Generic[T]):
@@ -79,7 +50,10 @@ def _compute_at_once(work: Callable[[], T], reply: Reply[T]) -> None:
 
 
 class Context:
-    """The driver sets both clocks before each call into the core, and empties the lists after."""
+    """Owns the clocks, the timers, the counters and the jobs that wait for the store.
+
+    The driver sets both clocks before each call into the core, and takes the jobs after it.
+    """
 
     def __init__(self, random: Random, *, reliable: bool = False) -> None:
         self.clock = 0.0  # Never goes back: for deadlines.
@@ -88,11 +62,9 @@ class Context:
         self.reliable = reliable  # The driver reports every dead connection, so none is probed.
         self.counters: Counter[str] = Counter()
         self.watch: Callable[[Traffic], None] | None = None
-        self.dials: list[Connection] = []
-        self.ready: list[Connection] = []  # With bytes to send, or closed.
         self.jobs: list[Job[Any]] = []
         # Runs work that needs no store and may take long. A driver may move it to a thread.
-        self.compute: Callable[[Callable[[], Any], Reply[Any]], object] = _compute_at_once
+        self.run_aside: Callable[[Callable[[], Any], Reply[Any]], object] = _compute_at_once
         self._timers: list[Timer] = []
         self._timers_made = 0
         self._timers_limit = _SPARE_TIMERS
@@ -103,15 +75,38 @@ class Context:
         self._requests_made += 1
         return self._requests_made
 
-    def store(
-        self,
-        work: Callable[[Store], T],
-        then: Callable[[T], None],
-        fail: Callable[[Error], None],
-        *,
-        durable: bool = True,
-    ) -> None:
-        self.jobs.append(Job(work, Reply(then, fail), durable))
+    def store(self, work: Callable[[Store], T], *, durable: bool = True) -> Pending[T]:
+        """Run a transaction. It may be on another thread, so it must touch only the store."""
+        pending: Pending[T] = Pending()
+        self.jobs.append(Job(work, pending, durable))
+        return pending
+
+    def compute(self, work: Callable[[], T]) -> Pending[T]:
+        pending: Pending[T] = Pending()
+        self.run_aside(work, pending)
+        return pending
+
+    def background(self, work: Work[object]) -> None:
+        """Run work that nobody waits for. If it fails, that is logged."""
+        begin(work, _Unattended(self))
+
+    def report(self, error: Error) -> None:
+        self.counters["storage-errors"] += 1
+        log.error("%s", error)
+
+    def sleep(self, seconds: float) -> Work[None]:
+        alarm: Pending[None] = Pending()
+        yield from self.wait(alarm, seconds)
+
+    def wait(self, pending: Pending[T], seconds: float) -> Work[T | None]:
+        """Its result, or None if that takes longer."""
+        if not pending.is_done:
+            either: Pending[None] = Pending()
+            timer = self.after(seconds, lambda: either.succeed(None))
+            pending.when_done(lambda: either.succeed(None))
+            yield from either
+            self.cancel(timer)
+        return pending.result() if pending.is_done else None
 
     def after(self, seconds: float, action: Callable[[], None]) -> Timer:
         self._timers_made += 1
@@ -137,3 +132,13 @@ class Context:
     def run_timers(self) -> None:
         while self.next_deadline() <= self.clock:
             heapq.heappop(self._timers)[2]()
+
+
+class _Unattended(NamedTuple):
+    io: Context
+
+    def succeed(self, result: object) -> None:
+        pass
+
+    def fail(self, error: Error) -> None:
+        self.io.report(error)

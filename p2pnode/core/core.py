@@ -1,59 +1,45 @@
-"""The whole logic of a node, wired together. Drivers feed it bytes, time and stored results."""
+"""The one door: a method for each thing that a driver or a caller can do to a node."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any
 
 from p2pnode_protocol import limits, messages
+from p2pnode_protocol.addresses import Endpoint, format_address
 from p2pnode_protocol.channel import NoiseChannel
-from p2pnode_protocol.digest import Digest
 from p2pnode_protocol.errors import ProtocolError
-from p2pnode_protocol.evaluations import VerifiedEvaluations
+from p2pnode_protocol.evaluations import Evaluation, VerifiedEvaluations
 from p2pnode_protocol.identity import Identity
-from p2pnode_protocol.interests import read_interests
+from p2pnode_protocol.invitations import Invitation
+from p2pnode_protocol.rating_fields import check_rating
+from p2pnode_protocol.ratings import Rating
 
-from ..models.ipbs.credibility import Outcomes
-from ..results import Assessment, Peer
+from ..results import Assessment, Changes, Peer, Status, Synced
 from ..settings import Settings
-from ..store import PeerRecord, Store
-from .admission import Admission
-from .assessor import Assessor
-from .connection import Connection
-from .context import Context, Reply
-from .ledger import Ledger
-from .publisher import Publisher
-from .questions import Question
-from .responder import Responder
-from .roster import Neighbour, Roster
-from .searches import Searches
-from .switchboard import ChannelMaker, Switchboard
-from .syncing import Syncer
-from .verdicts import Verdicts
-
-
-class Snapshot(NamedTuple):
-    """What a node reads from its store before it starts."""
-
-    peers: list[PeerRecord]
-    interests: dict[str, float]
-    digest: Digest
-    outcomes: Outcomes
-    standings: dict[str, float]
-
-    @classmethod
-    def load(cls, store: Store, settings: Settings, now: float) -> "Snapshot":
-        fingerprints = store.fingerprints(
-            local=settings.share_local_addresses, retracted_after=now - settings.window
-        )
-        return cls(
-            store.peers(),
-            store.interests(),
-            Digest.of(fingerprints),
-            store.outcomes(),
-            store.standings(),
-        )
+from ..store import PeerRecord
+from .context import Context
+from .evidence.dossiers import Dossiers
+from .evidence.sync import Syncer
+from .links.connection import Connection, Line
+from .links.links import ChannelMaker, Links
+from .peers.admission import Admission
+from .peers.roster import Neighbour, Roster
+from .queries.publisher import Publisher
+from .queries.responder import Responder
+from .queries.searches import Searches
+from .ratings.ledger import Ledger
+from .snapshot import Snapshot
+from .verdicts.assessor import Assessor
+from .verdicts.changes import VerdictChanges
+from .verdicts.questions import pose
+from .work import Work, all_of, at_once, start
 
 
 class Core:
+    """Owns the rooms, and wires them together. It has no state of its own, and shows none.
+
+    A method that returns `Work` is one of `Node`'s calls, and fails as that says.
+    """
+
     def __init__(
         self,
         io: Context,
@@ -63,148 +49,243 @@ class Core:
         make_channel: ChannelMaker = NoiseChannel,
         verified: VerifiedEvaluations | None = None,
     ) -> None:
-        self.io = io
-        self.identity = identity
-        self.settings = settings
-        roster = self.roster = Roster()
+        self._io = io
+        self._id = node_id = identity.id
+        self._settings = settings
         verified = verified or VerifiedEvaluations()
-        searches = self.searches = Searches(io, verified)
-        publisher = Publisher(io, identity, settings, snapshot.digest, snapshot.interests)
-        self.publisher = publisher
-        ledger = self.ledger = Ledger(
-            io, settings.window, roster, publisher, snapshot.outcomes, snapshot.standings
+        self._links = links = Links(io, identity, make_channel, self._on_linked, self._on_lost)
+        self._roster = roster = Roster(io, links)
+        self._admission = Admission(io, identity, settings, roster, links, self._on_added)
+        self._searches = searches = Searches(io, verified)
+        self._publisher = publisher = Publisher(
+            io, identity, settings, snapshot.digest, snapshot.interests
         )
-        self.assessor = Assessor(io, identity.id, settings, roster, publisher, ledger, searches)
-        self.responder = Responder(io, identity.id, settings.window, roster, publisher, searches)
-        self.switchboard = Switchboard(io, identity, roster, make_channel, self)
-        self.syncer = Syncer(io, identity.id, settings, roster, publisher, ledger, verified)
-        self.verdicts = Verdicts(io, settings, self.assessor)
-        ledger.on_change = self._on_evidence_changed
-        self.admission = Admission(io, identity, settings, roster, self.switchboard, ledger)
+        self._responder = Responder(io, node_id, settings.window, roster, publisher, searches)
+        self._dossiers = dossiers = Dossiers(io, settings.window, roster, self._on_evidence)
+        self._syncer = Syncer(io, node_id, settings, roster, publisher, dossiers, verified)
+        self._ledger = ledger = Ledger(
+            io, identity, roster, publisher, dossiers, snapshot.outcomes, snapshot.standings
+        )
+        self._assessor = Assessor(
+            io, node_id, settings, roster, publisher, searches, dossiers, ledger
+        )
+        self._changes = VerdictChanges(io, settings, self._assessor)
         for record in snapshot.peers:
-            self.switchboard.put_peer(record)
+            roster.add(record)
+
+    # For the driver.
 
     def start(self) -> None:
         """Begin to dial peers, and to sync if that is set."""
-        self.switchboard.start_dialling()
-        if interval := self.settings.sync_interval:
-            self.syncer.keep_synced(interval)
+        self.dial()
+        if interval := self._settings.sync_interval:
+            self._io.background(self._syncer.keep_synced(interval))
 
-    def linked(self, peer: Neighbour) -> None:
-        self.searches.linked(peer)
-        self.syncer.linked(peer)
+    def dial(self) -> None:
+        """Dial every unlinked peer now."""
+        self._links.start_dialling()
 
-    def lost(self, peer: Neighbour) -> None:
-        self.searches.lost(peer)
-        self.syncer.lost(peer)
+    def stop(self) -> None:
+        """Say goodbye on every connection, and dial no more."""
+        self._links.stop()
 
-    def added(self, connection: Connection) -> None:
-        self.publisher.promote(connection)
-
-    def assess(self, question: Question, reply: Reply[Assessment]) -> None:
-        note = self.verdicts.note if question.settles else self.verdicts.note_recalled
-
-        def assessed(answer: Assessment) -> None:
-            note(question, answer)
-            reply.succeed(answer)
-
-        self.assessor.assess(question, Reply(assessed, reply.fail))
+    def accept(self) -> Connection:
+        """Somebody has dialled this node."""
+        return self._links.accept()
 
     def receive(self, connection: Connection, data: bytes) -> None:
         """Take bytes from the network. Whatever they hold can end only this connection."""
         if connection.closed:
             return
-        connection.responded = True
         try:
-            for message in connection.link.receive(data):
-                connection.heard = self.io.clock
-                peer = connection.peer
+            for message in connection.receive(data, self._io.clock):
+                line = connection.line
                 if message is None:
-                    self.io.counters["dropped.unknown-type"] += 1
-                elif peer and peer.connection is connection:
-                    self._on_message(connection, peer, message)
+                    self._io.counters["dropped.unknown-type"] += 1
+                elif line and line.connection is connection:
+                    self._on_message(connection, self._roster.neighbours[line.id], message)
                 else:
                     self._on_opening(connection, message)
                 if connection.closed:
                     return
                 if connection.unsent > limits.STRANGER_BYTES and (
-                    connection.unsent > limits.QUEUED_BYTES or not (peer and peer.record)
+                    connection.unsent > limits.QUEUED_BYTES or not (line and line.is_peer)
                 ):
                     raise ProtocolError("not-reading")
         except ProtocolError as error:
-            self.io.counters[f"closed.{error.reason}"] += 1
-            self.switchboard.close(connection, error.reason)
+            self._io.counters[f"closed.{error.reason}"] += 1
+            self._links.close(connection, error.reason)
         if not connection.link.is_open:
             connection.flush()  # The handshake's own records are not frames.
 
-    def peers(self) -> list[Peer]:
-        return [self.roster.describe(peer_id) for peer_id in self.roster.peers]
+    def close(self, connection: Connection, reason: str, *, say_why: bool = False) -> None:
+        """The connection has broken, or is to be ended."""
+        self._links.close(connection, reason, say_why=say_why)
 
-    def reach_peers(self, seconds: float, reply: Reply[list[Peer]]) -> None:
-        waiting = len(self.roster.peers) + 1
+    def take_output(self) -> tuple[list[Connection], list[Connection]]:
+        """The connections to dial, and those that have bytes to send or have closed."""
+        return self._links.take_output()
 
-        def reached(count: int = 1) -> None:
-            nonlocal waiting
-            waiting -= count
-            if waiting == 0:
-                self.io.cancel(timer)
-                reply.succeed(self.peers())
+    def open_links(self) -> list[Connection | None]:
+        """One for each peer: None where it has no link."""
+        return [peer.line.connection for peer in self._roster.peers.values()]
 
-        timer = self.io.after(seconds, lambda: reached(waiting))
-        self.switchboard.start_dialling()
-        for peer in self.roster.peers.values():
-            self.switchboard.when_reached(peer, reached)
-        reached()
+    # For a testnet, which makes nodes lie and makes twins of them.
 
-    def set_interests(self, interests: Mapping[str, float], reply: Reply[None]) -> None:
-        def stored(_: None) -> None:
-            self.publisher.set_interests(interests)
-            reply.succeed(None)
+    def publish(self, evaluation: Evaluation) -> None:
+        """Make this the node's word on its subject, whatever its history says."""
+        self._io.background(self._ledger.publish(evaluation))
 
-        self.io.store(lambda store: store.put_interests(interests), stored, reply.fail)
+    def take_lessons(self, peers: Sequence[PeerRecord], standings: Mapping[str, float]) -> None:
+        """Go by another node's credibilities from now on, in memory only."""
+        self._ledger.take_lessons(peers, standings)
 
-    def _on_evidence_changed(self, subjects: Sequence[str]) -> None:
-        self.assessor.graph.invalidate()
-        self.verdicts.recheck(subjects)
+    # For `Node`.
+
+    def assess(self, subject: str, *terms: Any) -> Work[Assessment]:
+        """`terms` are the further arguments of `pose`."""
+        question = pose(self._settings, subject, *terms)
+        answer = yield from self._assessor.assess(question)
+        self._changes.note(question, answer)
+        return answer
+
+    def assess_many(self, subjects: Sequence[str], *terms: Any) -> Work[list[Assessment]]:
+        return all_of(self.assess(subject, *terms) for subject in subjects)
+
+    def recall(self, subjects: Sequence[str], model: str | None) -> Work[list[Assessment]]:
+        return all_of(self._recall(subject, model) for subject in subjects)
+
+    def subjects(self, prefix: str) -> Work[list[str]]:
+        return iter(self._io.store(lambda store: store.subjects(prefix)))
+
+    def sync(self, hops: int | None, seconds: float) -> Work[Synced]:
+        return self._syncer.sync(hops or self._settings.sync_hops, seconds)
+
+    def next_changes(self, after: int | None, seconds: float) -> Work[Changes]:
+        return self._changes.next_changes(after, seconds)
+
+    def record(
+        self, subject: str, score: float, time: float | None, **details: Any
+    ) -> Work[Rating]:
+        rating = check_rating(subject, score, self._io.time if time is None else time, **details)
+        return self._ledger.record(rating)
+
+    def retract(self, subject: str) -> Work[int]:
+        return self._ledger.retract(subject)
+
+    def import_ratings(self, ratings: Sequence[object]) -> Work[int]:
+        return self._ledger.import_ratings(ratings)
+
+    def history(self, subject: str | None) -> Work[list[Rating]]:
+        return iter(self._io.store(lambda store: store.ratings(subject)))
+
+    def set_interests(self, interests: Mapping[str, float]) -> Work[None]:
+        return self._publisher.set_interests(interests)
+
+    def interests(self) -> Work[dict[str, float]]:
+        return at_once(dict(self._publisher.interests))
+
+    def add_peer(
+        self, peer_id: str, endpoint: Endpoint | None, name: str | None, consult: bool
+    ) -> Work[Peer]:
+        peer = yield from self._admission.add_peer(peer_id, endpoint, name, consult)
+        if not consult:
+            self._dossiers.invalidate_all()
+        return peer
+
+    def remove_peer(self, peer_id: str) -> Work[None]:
+        yield from self._admission.remove_peer(peer_id)
+        self._dossiers.invalidate_all()
+
+    def peers(self) -> Work[list[Peer]]:
+        return at_once([self._roster.describe(peer_id) for peer_id in self._roster.peers])
+
+    def reach_peers(self, seconds: float) -> Work[list[Peer]]:
+        self.dial()
+        reaching = [iter(self._links.reach(peer.line)) for peer in self._roster.peers.values()]
+        yield from self._io.wait(start(all_of(reaching)), seconds)
+        return (yield from self.peers())
+
+    def invite(self, endpoint: Endpoint, name: str | None, seconds: float) -> Work[str]:
+        return self._admission.invite(endpoint, name, seconds)
+
+    def join(self, invitation: Invitation, name: str | None) -> Work[Peer]:
+        return self._admission.join(invitation, name)
+
+    def status(self, endpoint: Endpoint | None) -> Work[Status]:
+        ratings = yield from self._io.store(lambda store: store.count_ratings())
+        links = self.open_links()
+        return Status(
+            id=self._id,
+            address=format_address(self._id, endpoint),
+            open=self._settings.open,
+            peers=len(links),
+            connected=len(links) - links.count(None),
+            ratings=ratings,
+            counters=dict(sorted(self._io.counters.items())),
+        )
+
+    # Between the rooms.
+
+    def _recall(self, subject: str, model: str | None) -> Work[Assessment]:
+        question = pose(self._settings, subject, hops=0, model=model)._replace(settles=False)
+        answer = yield from self._assessor.assess(question)
+        self._changes.note_recalled(question, answer)
+        return answer
+
+    def _on_linked(self, line: Line) -> None:
+        peer = self._roster.linked(line)
+        self._searches.linked(peer)
+        self._syncer.linked(peer)
+
+    def _on_lost(self, line: Line) -> None:
+        peer = self._roster.lost(line)
+        self._searches.lost(peer)
+        self._syncer.lost(peer)
+
+    def _on_added(self, peer: Neighbour) -> None:
+        if connection := peer.line.connection:
+            self._publisher.promote(connection)
+
+    def _on_evidence(self, subjects: Sequence[str]) -> None:
+        self._assessor.evidence_changed()
+        self._changes.recheck(subjects)
 
     def _on_opening(self, connection: Connection, message: messages.Message) -> None:
         match message:
             case messages.Hello():
-                self.admission.on_hello(connection, message.secret)
+                self._admission.on_hello(connection, message.secret)
             case messages.Welcome():
-                self.admission.on_welcome(connection)
+                self._links.on_welcome(connection)
             case messages.Goodbye():
-                self.switchboard.close(connection, message.reason, say_why=False)
+                self.close(connection, message.reason)
 
     def _on_message(
         self, connection: Connection, peer: Neighbour, message: messages.Message
     ) -> None:
         # The commonest come first, and `type() is` costs a third of a class pattern.
         if type(message) is messages.Query:
-            self.responder.on_query(connection, peer, message)
+            self._responder.on_query(connection, peer, message)
         elif type(message) is messages.Answer:
-            self.searches.on_answer(peer, message)
-        elif type(message) is messages.DigestPage and connection.subscribed:
-            self.roster.digest_changed(peer, peer.digest.receive(message))
-            if peer.digest.too_large:
-                self.io.counters["dropped.digest-too-large"] += 1
-        elif type(message) is messages.Interests and connection.subscribed:
-            peer.interests = read_interests(message.signed, peer.id) if message.signed else {}
+            self._searches.on_answer(peer, message)
+        elif type(message) is messages.DigestPage:
+            self._roster.on_digest(peer, message)
+        elif type(message) is messages.Interests:
+            self._roster.on_interests(peer, message)
         elif type(message) is messages.Refusal:
-            self.searches.on_refusal(peer, message)
-            self.syncer.on_refusal(peer, message)
+            self._searches.on_refusal(peer, message)
+            self._syncer.on_refusal(peer, message)
         elif type(message) is messages.SyncRequest:
-            self.syncer.on_request(connection, peer, message)
+            self._io.background(self._syncer.serve(connection, peer, message))
         elif type(message) is messages.SyncPage:
-            self.syncer.on_page(peer, message)
+            self._syncer.on_page(peer, message)
         elif type(message) is messages.Subscribe:
-            self.publisher.subscribe(connection, with_digest=peer.record is not None)
+            self._publisher.subscribe(connection, with_digest=peer.record is not None)
         elif type(message) is messages.Ping:
             connection.send(messages.Pong(message.number))
         elif type(message) is messages.Pong:
-            if waiter := peer.waiters.pop(message.number, None):
-                waiter()
+            self._links.on_pong(peer.line, message.number)
         elif type(message) is messages.Goodbye:
-            self.switchboard.close(connection, message.reason, say_why=False)
+            self.close(connection, message.reason)
         else:
             raise ProtocolError("out-of-turn", type(message).__name__)

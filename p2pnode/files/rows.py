@@ -9,7 +9,8 @@ from typing import NamedTuple, NoReturn
 
 from p2pnode_protocol.checks import check_categories, check_text
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts, Rating
+from p2pnode_protocol.field_kinds import NO_AMOUNTS, Amounts
+from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import canonical_subject
 
 from .columns import Table

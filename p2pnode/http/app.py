@@ -14,7 +14,8 @@ from ..node import Node
 from ..runtime.json_form import dump_json
 from .access import Access
 from .inputs import Refusal, check_fields, read_body
-from .routes import ROUTES, Call, Route
+from .route import Call, Route
+from .routes import ROUTES
 
 _BULK_ITEMS = 200  # A longer result is encoded in a thread.
 _HEADERS = {

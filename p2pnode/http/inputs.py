@@ -9,23 +9,18 @@ from typing import Any, NamedTuple
 import anyio
 from starlette.requests import Request
 
-from p2pnode_protocol import limits
+from p2pnode_protocol import limits, ratings
 from p2pnode_protocol.checks import (
-    check_amounts,
-    check_categories,
     check_flag,
     check_integer,
-    check_number,
-    check_text,
 )
 from p2pnode_protocol.errors import InputError, quote
+from p2pnode_protocol.field_kinds import NamedNumbers, Schema
 from p2pnode_protocol.interests import check_interests
 from p2pnode_protocol.subjects import canonical_subject
 
 from ..models.catalogue import check_model
 from ..settings import check_hops, check_timeout
-
-Schema = dict[str, Any]
 
 BODY_BYTES = limits.MIB
 _BODY_SECONDS = 10.0
@@ -64,35 +59,21 @@ def _number(high: float = math.inf, kind: str = "number") -> Schema:
     return {"type": kind, "minimum": 0} | ({"maximum": high} if high < math.inf else {})
 
 
-def _amounts(high: float = math.inf) -> Schema:
-    return {"type": "object", "additionalProperties": _number(high)}
-
-
 _TEXT: Schema = {"type": "string"}
 _FLAG: Schema = {"type": "boolean"}
 _NAMES: Schema = {"type": "array", "items": _TEXT}
 
 FIELDS = {
+    **{field.name: Field(field.check, field.kind.schema()) for field in ratings.FIELDS},
     "after": Field(_check_cursor, _number(kind="integer")),
-    "aspects": Field(lambda value: check_amounts(value, "aspect", 1.0), _amounts(1)),
-    "categories": Field(check_categories, _NAMES | {"maxItems": limits.QUERY_CATEGORIES}),
     "hops": Field(check_hops, _number(limits.HOPS, "integer")),
     "include_local": Field(_check_switch, _FLAG),
-    "interests": Field(check_interests, _amounts()),
-    "measures": Field(lambda value: check_amounts(value, "measure"), _amounts()),
+    "interests": Field(check_interests, NamedNumbers("interest").schema()),
     "model": Field(check_model, _TEXT),
     "partial_similarity": Field(lambda value: check_flag(value, "partial_similarity"), _FLAG),
-    "private": Field(lambda value: check_flag(value, "private"), _FLAG),
-    "score": Field(lambda value: check_number(value, "score", 0.0, 1.0), _number(1)),
     "subject": Field(canonical_subject, _TEXT),
     "subjects": Field(_check_subjects, _NAMES | {"maxItems": _SUBJECTS}),
-    "time": Field(
-        lambda value: check_number(value, "time (Unix seconds)", 0.0, limits.LAST_TIME),
-        _number(limits.LAST_TIME),
-    ),
     "timeout": Field(check_timeout, _number(limits.DAY)),
-    "topic": Field(lambda value: check_text(value, "topic"), _TEXT),
-    "value": Field(lambda value: check_number(value, "value"), _number()),
 }
 
 

@@ -7,10 +7,12 @@ from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
+from p2pnode_protocol.field_kinds import Schema
+
 from ..results import VerdictChange
 from .access import BLOCKLIST_TOKEN_FILE, TOKEN_FILE, Need
-from .inputs import FIELDS, Schema
-from .routes import Route
+from .inputs import FIELDS
+from .route import Route
 
 _JSON = "application/json"
 _PLAIN_TYPES = {

@@ -2,53 +2,24 @@
 
 from collections.abc import Awaitable, Callable
 from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
 
 import anyio
-from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response, StreamingResponse
 
 from p2pnode_protocol.errors import InputError
-from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.ratings import DETAILS, Rating
 
 from ..blocklist.allowlist import Allowlist
 from ..blocklist.blocks import Block, blocks_from
 from ..blocklist.formats import FORMATS, format_blocks, placeholder
 from ..errors import HomeError
-from ..node import Node
 from ..results import Assessment, Peer, Status, Synced
 from .access import Need
 from .events import EventStream
 from .inputs import Refusal, check_field
 from .metrics import METRICS_TYPE, format_metrics
-
-
-class Call(NamedTuple):
-    home: Path
-    node: Node
-    request: Request
-    arguments: dict[str, Any]
-
-
-class Route(NamedTuple):
-    """A GET has its fields in the query string, and any other method in a JSON body."""
-
-    target: str  # Its method and its path.
-    summary: str
-    answer: Callable[[Call], Awaitable[object]]
-    returns: object  # The type of a JSON result, or else the name of a media type.
-    required: tuple[str, ...] = ()
-    optional: tuple[str, ...] = ()
-    need: Need = Need.TOKEN
-
-    @property
-    def method(self) -> str:
-        return self.target.split()[0]
-
-    @property
-    def path(self) -> str:
-        return self.target.split()[1]
+from .openapi import describe
+from .route import Call, Route
 
 
 def _node_call(name: str) -> Callable[[Call], Awaitable[object]]:
@@ -119,8 +90,6 @@ async def _metrics(call: Call) -> Response:
 
 
 async def _description(call: Call) -> object:
-    from .openapi import describe
-
     return describe(ROUTES)
 
 
@@ -151,7 +120,7 @@ ROUTES = [
         _node_call("record"),
         Rating,
         required=("subject", "score"),
-        optional=("categories", "value", "time", "topic", "aspects", "measures", "private"),
+        optional=("time", *DETAILS),
     ),
     Route("POST /v1/retract", "Delete a subject's ratings", _retract, dict[str, int], ("subject",)),
     Route("POST /v1/sync", "Pull peers' evaluations", _sync, Synced, (), ("hops",)),

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from p2pnode.files import Row
 from p2pnode_protocol.checks import check_amounts, check_categories, check_number, check_text
 from p2pnode_protocol.errors import InputError, quote
+from p2pnode_protocol.field_kinds import NO_AMOUNTS
 from p2pnode_protocol.limits import LAST_TIME
-from p2pnode_protocol.ratings import NO_AMOUNTS
 from p2pnode_protocol.subjects import canonical_subject
 
 _FORMS = "give (rater, subject, score), with a time or without, or a dict with those keys"

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, cast, get_args, get_origin, get_type_hints
 
-from p2pnode_protocol.ratings import Amounts
+from p2pnode_protocol.field_kinds import Amounts
 
 T = TypeVar("T")
 

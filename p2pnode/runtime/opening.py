@@ -12,8 +12,7 @@ from anyio.abc import SocketListener
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.identity import Identity
 
-from ..core.context import Context
-from ..core.core import Core, Snapshot
+from ..core import Context, Core, Snapshot
 from ..node import Node
 from ..settings import Settings, check_settings
 from ..store.sqlite import SqliteStore
@@ -31,6 +30,9 @@ def open_node(
 
     `listen` is `HOST:PORT`; port 0 takes any free one. With None, and none in `config.toml`,
     the node only dials out. Settings override `config.toml`.
+
+    Raises `InputError` for a bad setting, `HomeError` if the home cannot be used (`HomeInUseError`
+    if another node has it), and `NetworkError` if the port cannot be opened.
     """
     return _open_node(Home(home), check_settings({"listen": listen, **settings}))
 
@@ -76,9 +78,10 @@ async def open_driver(
             for listener in listeners:
                 stack.push_async_callback(anyio.aclose_forcefully, listener)
         endpoint = await anyio.to_thread.run_sync(_note_endpoint, store, settings, bound, serves)
-        core = Core(Context(random.SystemRandom()), identity, settings, snapshot)
+        io = Context(random.SystemRandom())
+        core = Core(io, identity, settings, snapshot)
         tasks = await stack.enter_async_context(background_tasks())
-        driver = SocketDriver(core, store, tasks, endpoint, surroundings)
+        driver = SocketDriver(core, io, identity.id, store, tasks, endpoint, surroundings)
         try:
             for listener in listeners:
                 tasks.start_soon(accept_forever, listener, tasks, driver.serve)

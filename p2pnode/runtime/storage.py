@@ -6,7 +6,7 @@ from typing import Any
 
 from p2pnode_protocol.errors import Error, InputError
 
-from ..core.context import Job
+from ..core import Job
 from ..errors import HomeError
 from ..store.sqlite import SqliteStore
 

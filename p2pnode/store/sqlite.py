@@ -15,14 +15,15 @@ from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_at
 from p2pnode_protocol.query import Report
-from p2pnode_protocol.ratings import NO_AMOUNTS, Amounts, Rating
+from p2pnode_protocol.ratings import FIELDS, Rating
 from p2pnode_protocol.subjects import is_local_address
 
 from ..errors import DamagedError, HomeError
 from ..models.ipbs.credibility import NEWCOMER, Advice, Credibility, Outcomes
 from . import Held, InvitationRecord, PeerRecord, SyncState, schema
 
-_RATING = "subject, score, time, value, topic, categories, aspects, measures, private"
+_RATING = ", ".join(["subject", *(field.name for field in FIELDS)])
+_ADD_RATING = f"INSERT INTO ratings ({_RATING}) VALUES (?{', ?' * len(FIELDS)})"
 _KNOWS = " UNION ALL ".join(
     f"SELECT 1 FROM {table} WHERE subject = ?" for table in ("ratings", "seen", "synced", "advice")
 )
@@ -160,15 +161,13 @@ class SqliteStore:
         return int(self._run("SELECT count(*) FROM ratings").fetchone()[0])
 
     def add_rating(self, rating: Rating) -> None:
-        details = (rating.categories, rating.aspects, rating.measures)
-        self._run(
-            f"INSERT INTO ratings ({_RATING}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (
-                *(rating.subject, rating.score, rating.time, rating.value, rating.topic),
-                *[json.dumps(detail, default=dict) if detail else None for detail in details],
-                rating.private,
-            ),
-        )
+        row: list[object] = [rating.subject]
+        for name, kind, _, _ in FIELDS:
+            value = getattr(rating, name)
+            if kind.is_nested:
+                value = json.dumps(kind.write(value)) if value else None
+            row.append(value)
+        self._run(_ADD_RATING, row)
 
     def delete_ratings(self, subject: str) -> int:
         return self._run("DELETE FROM ratings WHERE subject = ?", (subject,)).rowcount
@@ -322,15 +321,10 @@ def _peer(row: tuple[Any, ...]) -> PeerRecord:
 
 
 def _rating(row: tuple[Any, ...]) -> Rating:
-    subject, score, time, value, topic, categories, aspects, measures, private = row
     return Rating(
-        subject,
-        score,
-        time,
-        value,
-        topic,
-        tuple(json.loads(categories)) if categories else (),
-        Amounts(json.loads(aspects)) if aspects else NO_AMOUNTS,
-        Amounts(json.loads(measures)) if measures else NO_AMOUNTS,
-        bool(private),
+        row[0],
+        *[
+            default if value is None else kind.read(json.loads(value) if kind.is_nested else value)
+            for (_, kind, default, _), value in zip(FIELDS, row[1:], strict=True)
+        ],
     )

@@ -6,8 +6,8 @@ from . import limits
 from .checks import check_amounts
 from .codec import known_fields, pack, unpack
 from .errors import InputError, ProtocolError
+from .field_kinds import read_amounts
 from .identity import Identity, Purpose, verify
-from .rating_fields import read_amounts
 
 
 def check_interests(value: object) -> dict[str, float]:

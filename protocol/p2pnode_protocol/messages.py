@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from . import limits
 from .codec import is_count, is_text, known_fields, pack, unpack
 from .errors import ProtocolError
-from .rating_fields import are_categories
+from .field_kinds import are_categories
 
 
 class Hello(NamedTuple):

@@ -1,38 +1,27 @@
 """A rating's fields: checking a caller's, and writing and reading those on the wire."""
 
-import math
+from operator import attrgetter
 
 from . import limits
-from .checks import check_amounts, check_categories, check_flag, check_number, check_text
-from .codec import Fields, is_text, known_fields, pack
-from .errors import InputError, ProtocolError, quote
-from .ratings import NO_AMOUNTS, Amounts, Rating
+from .codec import Fields, known_fields, pack
+from .errors import InputError, quote
+from .ratings import DETAILS, FIELDS, Rating
 from .subjects import canonical_subject
 
+_SENT = tuple(field for field in FIELDS if field.is_sent)
+_ALWAYS_SENT = 7  # Those of protocol 1. A later one is left off the end while it has its default.
+_sent_values = attrgetter(*[field.name for field in _SENT])
+_NESTED = [(place, field.kind.write) for place, field in enumerate(_SENT) if field.kind.is_nested]
+_READERS = [(field.name, field.kind.read, field.default is None) for field in _SENT]
+_CHECKS = {field.name: field.check for field in FIELDS}
 
-def check_rating(
-    subject: object,
-    score: object,
-    time: object,
-    *,
-    value: object = None,
-    topic: object = None,
-    categories: object = (),
-    aspects: object = None,
-    measures: object = None,
-    private: object = False,
-) -> Rating:
-    rating = Rating(
-        canonical_subject(subject),
-        check_number(score, "score", 0.0, 1.0),
-        check_number(time, "time (Unix seconds)", 0.0, limits.LAST_TIME),
-        None if value is None else check_number(value, "value"),
-        None if topic is None else check_text(topic, "topic"),
-        check_categories(categories),
-        NO_AMOUNTS if aspects is None else Amounts(check_amounts(aspects, "aspect", 1.0)),
-        NO_AMOUNTS if measures is None else Amounts(check_amounts(measures, "measure")),
-        check_flag(private, "private"),
-    )
+
+def check_rating(subject: object, score: object, time: object, **details: object) -> Rating:
+    """Raises `InputError`."""
+    name, given = canonical_subject(subject), {"score": score, "time": time, **details}
+    if unknown := given.keys() - _CHECKS.keys():
+        raise InputError(f"unknown field {quote(min(unknown))}: give {', '.join(DETAILS)}")
+    rating = Rating(name, **{field: _CHECKS[field](value) for field, value in given.items()})
     size = len(pack(rating_fields(rating)))
     if size > limits.RATING_BYTES:
         raise InputError(
@@ -43,49 +32,24 @@ def check_rating(
 
 
 def rating_fields(rating: Rating) -> Fields:
-    return (
-        rating.score,
-        rating.time,
-        rating.value,
-        rating.topic,
-        rating.categories,
-        dict(rating.aspects) if rating.aspects else {},
-        dict(rating.measures) if rating.measures else {},
-    )
+    values = list(_sent_values(rating))
+    while len(values) > _ALWAYS_SENT and values[-1] == _SENT[len(values) - 1].default:
+        values.pop()
+    for place, write in _NESTED:
+        if place < len(values):
+            values[place] = write(values[place])
+    return tuple(values)
 
 
-def read_rating(subject: str, fields: object, private: bool = False) -> Rating:
-    score, time, value, topic, categories, aspects, measures = known_fields(fields, 7, depth=3)
-    if not are_categories(categories) or not (topic is None or is_text(topic)):
-        raise ProtocolError("malformed", "a rating's topic or categories")
+def read_rating(subject: str, fields: object) -> Rating:
+    """Raises `ProtocolError`."""
+    count = min(max(len(fields), _ALWAYS_SENT), len(_SENT)) if type(fields) is tuple else 0
+    values = known_fields(fields, count, depth=3)
     return Rating(
         subject,
-        read_number(score, 1.0),
-        read_number(time, limits.LAST_TIME),
-        None if value is None else read_number(value),
-        topic,
-        categories,
-        read_amounts(aspects, 1.0),
-        read_amounts(measures),
-        private,
+        **{
+            name: read(value)
+            for (name, read, is_optional), value in zip(_READERS, values, strict=False)
+            if value is not None or not is_optional
+        },
     )
-
-
-def are_categories(value: object) -> bool:
-    return (
-        type(value) is tuple and len(value) <= limits.QUERY_CATEGORIES and all(map(is_text, value))
-    )
-
-
-def read_number(value: object, high: float = math.inf) -> float:
-    if (type(value) is float or type(value) is int) and 0 <= value <= high and value != math.inf:
-        return float(value)
-    raise ProtocolError("malformed", "a number is out of range")
-
-
-def read_amounts(value: object, high: float = math.inf) -> Amounts:
-    if type(value) is not dict or not all(map(is_text, value)):
-        raise ProtocolError("malformed", "not a map from names to numbers")
-    if not value:
-        return NO_AMOUNTS
-    return Amounts({name: read_number(amount, high) for name, amount in value.items()})

@@ -1,48 +1,54 @@
-"""One dealing, as its rater saw it."""
+"""One dealing, as its rater saw it. This is the one place that lists a rating's fields."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple, get_args
+
+from .field_kinds import NO_AMOUNTS, Categories, Flag, Kind, NamedNumbers, Number, Text
+from .limits import LAST_TIME
 
 GOOD = 0.5  # A score from here up is a good dealing.
 
-
-class Amounts(Mapping[str, float]):
-    """Named numbers that nobody can change, since cached ratings are shared."""
-
-    __slots__ = ("_amounts",)
-
-    def __init__(self, amounts: Mapping[str, float]) -> None:
-        self._amounts = dict(amounts)
-
-    def __getitem__(self, name: str) -> float:
-        return self._amounts[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._amounts)
-
-    def __len__(self) -> int:
-        return len(self._amounts)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._amounts.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._amounts)
+_STAYS_HOME = "not on the wire"
 
 
-NO_AMOUNTS = Amounts({})
-
-
-@dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(frozen=True, slots=True)
 class Rating:
     """`score` runs from 0 (worst) to 1 (best); `value` is what was at stake."""
 
+    # The wire has them in this order, so a new field goes last, and has a default.
     subject: str
-    score: float
-    time: float
-    value: float | None = None
-    topic: str | None = None
-    categories: tuple[str, ...] = ()
-    aspects: Mapping[str, float] = NO_AMOUNTS
-    measures: Mapping[str, float] = NO_AMOUNTS
-    private: bool = False
+    score: Annotated[float, Number("score", 1)]
+    time: Annotated[float, Number("time (Unix seconds)", LAST_TIME)]
+    value: Annotated[float | None, Number("value")] = None
+    topic: Annotated[str | None, Text("topic")] = None
+    categories: Annotated[tuple[str, ...], Categories()] = ()
+    aspects: Annotated[Mapping[str, float], NamedNumbers("aspect", 1)] = NO_AMOUNTS
+    measures: Annotated[Mapping[str, float], NamedNumbers("measure")] = NO_AMOUNTS
+    private: Annotated[bool, Flag("private"), _STAYS_HOME] = False
+
+
+class Field(NamedTuple):
+    name: str
+    kind: Kind
+    default: Any  # `dataclasses.MISSING` if it has none.
+    is_sent: bool
+
+    def check(self, value: object) -> Any:
+        """Raises `InputError`."""
+        return None if value is None and self.default is None else self.kind.check(value)
+
+
+# All but the subject, which an evaluation gives once for all of its ratings.
+FIELDS = tuple(
+    Field(
+        field.name, get_args(field.type)[1], field.default, _STAYS_HOME not in get_args(field.type)
+    )
+    for field in dataclasses.fields(Rating)[1:]
+)
+DETAILS = tuple(field.name for field in FIELDS if field.default is not dataclasses.MISSING)
+
+
+def details_of(rating: object) -> dict[str, Any]:
+    """The optional fields of a rating, or of a file's row, as arguments for `record`."""
+    return {name: getattr(rating, name) for name in DETAILS if hasattr(rating, name)}

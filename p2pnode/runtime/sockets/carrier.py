@@ -8,7 +8,7 @@ from collections.abc import Callable
 import anyio
 from anyio.abc import ByteStream, SocketAttribute, SocketStream
 
-from ...core.connection import Connection
+from ...core import Connection
 
 BROKEN_STREAM = (OSError, anyio.EndOfStream, anyio.BrokenResourceError, anyio.ClosedResourceError)
 LINGER_SECONDS = 0.5  # For a closing connection's last bytes, which say why it closes.
@@ -68,7 +68,7 @@ class Carrier:
             with contextlib.suppress(OSError):  # The writer will meet the same, and deal with it.
                 data = data[os.write(self._descriptor(), data) :]
             if not data:
-                connection.unsent -= counted
+                connection.sent(counted)
                 return
             self._rest = data
         self._output.set()
@@ -109,7 +109,7 @@ class Carrier:
             except BROKEN_STREAM:
                 await anyio.sleep(LINGER_SECONDS)  # The reader may still find a goodbye.
                 return
-            connection.unsent -= counted
+            connection.sent(counted)
             self._is_writing = False
             if was_closed:
                 return

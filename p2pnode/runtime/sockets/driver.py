@@ -14,9 +14,7 @@ from anyio.abc import ByteStream, SocketStream, TaskGroup
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.errors import Error
 
-from ...core.connection import Connection
-from ...core.context import Reply
-from ...core.core import Core
+from ...core import Connection, Context, Core, Reply, begin
 from ...errors import ClosedError
 from ...node import Command
 from ...store.sqlite import SqliteStore
@@ -66,18 +64,22 @@ class _Call(Generic[T]):
 
 
 class SocketDriver:
+    """Owns a real node's context, its sockets and the thread that its store runs on."""
+
     def __init__(
         self,
         core: Core,
+        io: Context,
+        node_id: str,
         store: SqliteStore,
         tasks: TaskGroup,
         endpoint: Endpoint | None,
         surroundings: Surroundings,
     ) -> None:
         self.core = core
-        self.id = core.identity.id
+        self.id = node_id
         self.endpoint = endpoint
-        self._io = core.io
+        self.io = io
         self._store = store
         self._tasks = tasks
         self._surroundings = surroundings
@@ -92,7 +94,7 @@ class SocketDriver:
         self._new_event = type(self._stored)  # The event loop's own kind, looked up once.
         self._hung_up = Signal()
         self._computing = anyio.CapacityLimiter(1)
-        core.io.compute = lambda work, reply: tasks.start_soon(self._compute, work, reply)
+        io.run_aside = lambda work, reply: tasks.start_soon(self._compute, work, reply)
         tasks.start_soon(self._keep_time)
         tasks.start_soon(self._keep_store)
 
@@ -101,7 +103,7 @@ class SocketDriver:
             raise ClosedError("this node has stopped: open it again")
         call: _Call[T] = _Call(self._new_event())
         self._read_clocks()
-        command(self.core, Reply(call.succeed, call.fail))
+        begin(command(self.core), call)
         # Other callers that were woken with this one are about to add their frames.
         self._dispatch(at_once=not self._calls)
         self._calls.add(call)
@@ -120,19 +122,19 @@ class SocketDriver:
             try:
                 step()
             except Exception:
-                self._io.counters["internal-errors"] += 1
+                self.io.counters["internal-errors"] += 1
                 log.exception("internal error")
         self._dispatch()
 
     async def serve(self, stream: SocketStream) -> None:
         if not self._stopping:
             self._read_clocks()
-            await self._carry(self._track(self.core.switchboard.accept()), stream)
+            await self._carry(self._track(self.core.accept()), stream)
 
     async def stop(self) -> None:
         """Say goodbye to the peers, and finish every write that was asked for."""
         self._stopping = True
-        self.run(self.core.switchboard.stop)
+        self.run(self.core.stop)
         self._jobs_waiting.set()
         await self._stored.wait()
         for call in self._calls:
@@ -142,14 +144,15 @@ class SocketDriver:
                 await self._hung_up.wait()
 
     def _read_clocks(self) -> None:
-        self._io.clock, self._io.time = time.monotonic(), self._surroundings.time()
+        self.io.clock, self.io.time = time.monotonic(), self._surroundings.time()
 
     def _dispatch(self, at_once: bool = True) -> None:
-        io = self._io
-        while io.dials:
-            self._tasks.start_soon(self._carry, self._track(io.dials.pop()))
-        while io.ready:
-            if carrier := self._carriers.get(io.ready.pop()):
+        io = self.io
+        dials, ready = self.core.take_output()
+        for connection in dials:
+            self._tasks.start_soon(self._carry, self._track(connection))
+        for connection in ready:
+            if carrier := self._carriers.get(connection):
                 carrier.flush(at_once)
         if io.jobs:
             self._jobs_waiting.set()
@@ -179,7 +182,7 @@ class SocketDriver:
         finally:
             del self._carriers[connection]
             self._hung_up.set()
-            self.run(partial(self.core.switchboard.close, connection, reason, say_why=False))
+            self.run(partial(self.core.close, connection, reason))
             if stream:
                 await anyio.aclose_forcefully(stream)
 
@@ -187,7 +190,7 @@ class SocketDriver:
         try:
             self.core.receive(connection, data)
         except Exception:  # The link's state is in doubt, and the same bytes must not come again.
-            self.core.switchboard.close(connection, "internal-error")
+            self.core.close(connection, "internal-error", say_why=True)
             raise
 
     async def _compute(self, work: Callable[[], T], reply: Reply[T]) -> None:
@@ -206,11 +209,11 @@ class SocketDriver:
 
     async def _keep_time(self) -> None:
         while True:
-            self._alarm_time = self._io.next_deadline()
+            self._alarm_time = self.io.next_deadline()
             with anyio.CancelScope() as self._alarm:
                 await anyio.sleep(max(self._alarm_time - time.monotonic(), 0.0))
             self._alarm_time = -math.inf  # Awake, so nothing need wake us.
-            self.run(self._io.run_timers)
+            self.run(self.io.run_timers)
 
     async def _keep_store(self) -> None:
         try:
@@ -222,12 +225,12 @@ class SocketDriver:
         own_thread = anyio.CapacityLimiter(1)  # The host program's threads cannot starve it.
         # Shielded, so that cancelling the node loses no write and leaves no transaction open.
         with anyio.CancelScope(shield=True):
-            while self._io.jobs or not self._stopping:
-                jobs = self._io.jobs
+            while self.io.jobs or not self._stopping:
+                jobs = self.io.jobs
                 if not jobs:
                     await self._jobs_waiting.wait()
                     continue
-                self._io.jobs = []
+                self.io.jobs = []
                 replies = await anyio.to_thread.run_sync(
                     run_jobs, self._store, jobs, limiter=own_thread
                 )

@@ -9,7 +9,6 @@ from functools import partial
 from random import Random
 from typing import NamedTuple
 
-from p2pnode.core.core import Core
 from p2pnode.node import Node
 from p2pnode_protocol.evaluations import Evaluation, sign_evaluation
 from p2pnode_protocol.identity import Identity
@@ -115,23 +114,16 @@ class World:
                 host.channel = channel
 
     def identity(self, attacker: Member) -> Identity:
-        return self._network.hosts[attacker.node.id].enter().identity
+        return self._network.hosts[attacker.node.id].identity
 
     def read(self, signed: bytes) -> Evaluation:
         return self._network.verified.read(signed)
 
     def forge(self, attacker: Member, subject: str, ratings: Iterable[Rating]) -> None:
         """Replace all that it says of a subject, for one signature in place of one a rating."""
-
-        def publish(core: Core) -> None:
-            said = sign_evaluation(core.identity, subject, ratings, core.io.time)
-            core.io.store(
-                lambda store: store.put_evaluation(said),
-                lambda _: core.publisher.publish([said]),
-                _reraise,
-            )
-
-        self._network.hosts[attacker.node.id].run(publish)
+        host = self._network.hosts[attacker.node.id]
+        said = sign_evaluation(host.identity, subject, ratings, self.net.now)
+        host.run(lambda core: core.publish(said))
 
     async def _add(self, name: str, is_honest: bool, amounts: dict[str, float]) -> Member:
         node, total = await self.net.add(name), math.fsum(amounts.values())
@@ -143,7 +135,3 @@ class World:
         if (rewrite := self.rewrite) and not sender.is_honest and receiver.is_honest:
             host = self._network.hosts[sender.node.id]
             host.channel = TamperingChannel(host.channel, partial(rewrite, sender, receiver))
-
-
-def _reraise(error: Exception) -> None:
-    raise error

@@ -8,7 +8,7 @@ from rich.tree import Tree
 
 from p2pnode.cli.evidence import evidence_tree
 from p2pnode.cli.output import console, table
-from p2pnode.core.context import Traffic
+from p2pnode.core import Traffic
 from p2pnode.models.ipbs.similarity import cosine, similarity
 from p2pnode.results import Assessment, Peer
 from p2pnode_protocol.ratings import Rating

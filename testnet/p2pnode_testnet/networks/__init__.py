@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
-from p2pnode.core.context import Traffic
+from p2pnode.core import Traffic
 from p2pnode.node import Node
 from p2pnode.settings import Settings
 

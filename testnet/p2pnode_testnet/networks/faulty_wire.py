@@ -11,7 +11,7 @@ from typing import Any
 import anyio
 from anyio.abc import ByteStream
 
-from p2pnode.core.connection import Connection
+from p2pnode.core import Connection
 from p2pnode.runtime.sockets.carrier import BROKEN_STREAM
 from p2pnode.runtime.sockets.driver import SocketDriver, Surroundings
 
@@ -49,10 +49,9 @@ class FaultySurroundings(Surroundings):
 
     def apply(self, driver: SocketDriver) -> None:
         """Call it whenever the conditions change."""
-        switchboard = driver.core.switchboard
-        for peer in list(driver.core.roster.peers.values()):
-            if (connection := peer.connection) and self.is_cut(connection):
-                driver.run(partial(switchboard.close, connection, "closed", say_why=False))
+        for connection in driver.core.open_links():
+            if connection and self.is_cut(connection):
+                driver.run(partial(driver.core.close, connection, "closed"))
 
     @contextlib.asynccontextmanager
     async def wire(self, connection: Connection, stream: ByteStream) -> AsyncIterator[ByteStream]:

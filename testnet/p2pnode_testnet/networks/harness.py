@@ -17,7 +17,7 @@ from typing import Any
 
 import anyio
 
-from p2pnode.core.context import Traffic
+from p2pnode.core import Traffic
 from p2pnode.runtime.sockets.driver import SocketDriver
 
 from .conditions import Conditions
@@ -35,7 +35,7 @@ class Harness:
         self.surroundings.conditions.load_json(conditions)
 
     async def attend(self, driver: SocketDriver) -> None:
-        io = driver.core.io
+        io = driver.io
         self._send(driver.endpoint)
         while True:
             await anyio.wait_readable(self._testnet)

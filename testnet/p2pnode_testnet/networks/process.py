@@ -12,7 +12,7 @@ from typing import Any
 
 import anyio
 
-from p2pnode.core.context import Traffic
+from p2pnode.core import Traffic
 from p2pnode.errors import NetworkError
 from p2pnode.runtime.control.remote import RemoteDriver, RemoteNode
 from p2pnode.runtime.home import Home

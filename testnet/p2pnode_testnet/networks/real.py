@@ -15,7 +15,7 @@ from random import Random
 import anyio
 from anyio.abc import TaskGroup, TaskStatus
 
-from p2pnode.core.context import Traffic
+from p2pnode.core import Traffic
 from p2pnode.errors import ClosedError
 from p2pnode.node import Node
 from p2pnode.runtime.home import Home

@@ -46,9 +46,9 @@ class TcpHost(RealHost):
 
     def update(self) -> None:
         if self.driver:
-            self.driver.core.io.watch = self._network.watcher
+            self.driver.io.watch = self._network.watcher
             self._faults.apply(self.driver)
 
     def count_queries(self) -> int:
-        sent = self.driver.core.io.counters["queries.sent"] if self.driver else 0
+        sent = self.driver.io.counters["queries.sent"] if self.driver else 0
         return self._earlier_queries + sent

@@ -9,7 +9,7 @@ from typing import Any
 
 import anyio
 
-from p2pnode.core.context import Traffic
+from p2pnode.core import Traffic
 from p2pnode.node import Node, check_peer_name
 from p2pnode.runtime.tasks import gather
 from p2pnode.settings import Settings, check_settings

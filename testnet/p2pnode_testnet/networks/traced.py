@@ -11,7 +11,8 @@ from p2pnode.settings import Settings
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.identity import Identity
 
-from .virtual import End, VirtualNetwork
+from .virtual import VirtualNetwork
+from .virtual_host import End
 
 
 class TracedNetwork(VirtualNetwork):

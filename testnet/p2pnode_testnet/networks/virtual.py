@@ -9,8 +9,7 @@ from random import Random
 
 import anyio.lowlevel
 
-from p2pnode.core.connection import Connection
-from p2pnode.core.context import Traffic
+from p2pnode.core import Connection, Core, Traffic
 from p2pnode.node import Node
 from p2pnode.settings import Settings
 from p2pnode_protocol import limits
@@ -20,27 +19,15 @@ from p2pnode_protocol.evaluations import VerifiedEvaluations
 
 from .conditions import Conditions
 from .events import EventQueue
-from .virtual_host import VirtualHost, VirtualIdentity
+from .virtual_host import End, VirtualHost, VirtualIdentity
 
 _LATENCY_SECONDS = (0.0005, 0.002)  # One way, drawn for each connection.
 _MANY_HOSTS = 1000
 
 
-class End:
-    """One end of a connection, with the bytes on their way to it."""
-
-    __slots__ = ("arrival", "connection", "held", "host", "latency", "other")
-
-    def __init__(self, host: VirtualHost, connection: Connection) -> None:
-        self.host = host
-        self.connection = connection
-        self.other: End | None = None  # None until a dial gets through.
-        self.latency = self.arrival = 0.0
-        self.held: list[bytes | None] = []  # Sent from here, and not yet able to leave.
-        host.ends[connection] = self
-
-
 class VirtualNetwork:
+    """Owns the hosts, the clock and all bytes under way."""
+
     kind = "virtual"
 
     def __init__(self, seed: int, start_time: float) -> None:
@@ -65,8 +52,8 @@ class VirtualNetwork:
 
     @property
     def queries(self) -> int:
-        cores = (host.core for host in self.hosts.values() if host.core)
-        return self._queries_of_stopped + sum(core.io.counters["queries.sent"] for core in cores)
+        running = (host.io for host in self.hosts.values() if host.core)
+        return self._queries_of_stopped + sum(io.counters["queries.sent"] for io in running)
 
     async def add(self, key: bytes, settings: Settings, name: str) -> Node:
         endpoint = Endpoint(f"node{len(self.hosts)}.invalid", 1)
@@ -104,7 +91,7 @@ class VirtualNetwork:
     def halt(self, node_id: str) -> None:
         host = self.hosts[node_id]
         if host.core:
-            self._queries_of_stopped += host.core.io.counters["queries.sent"]
+            self._queries_of_stopped += host.io.counters["queries.sent"]
             for end in list(host.ends.values()):
                 self._reset(end)
             host.core, host.ends = None, {}
@@ -125,10 +112,13 @@ class VirtualNetwork:
         while self._disturbed:
             hosts = [host for host in self._disturbed if host.core]
             for host in hosts:
-                host.run(lambda core: core.switchboard.start_dialling())
+                host.run(Core.dial)
             self._disturbed.clear()
             self.events.run_until(lambda: not self._in_flight)
-            before, unlinked = unlinked, sum(map(_count_unlinked, hosts))
+            before, unlinked = (
+                unlinked,
+                sum(host.enter().open_links().count(None) for host in hosts),
+            )
             if unlinked >= before:
                 break
 
@@ -149,8 +139,7 @@ class VirtualNetwork:
     def watch(self, watcher: Callable[[Traffic], None] | None) -> None:
         self.watcher = watcher
         for host in self.hosts.values():
-            if host.core:
-                host.core.io.watch = watcher
+            host.io.watch = watcher
 
     def dial(self, host: VirtualHost, connection: Connection) -> None:
         self._in_flight += 1
@@ -159,7 +148,7 @@ class VirtualNetwork:
     def transmit(self, host: VirtualHost, connections: list[Connection]) -> None:
         for connection in connections:
             data, counted = connection.take_output()
-            connection.unsent -= counted
+            connection.sent(counted)
             if end := host.ends.get(connection):
                 if data:
                     self._send(end, data)
@@ -176,19 +165,20 @@ class VirtualNetwork:
         target = self._listening.get(endpoint)
         if target and target.core and not self.conditions.is_cut(host.id, target.id):
             self._failed_dials.discard((host.id, endpoint))
-            end.other = End(target, target.enter().switchboard.accept())
+            end.other = End(target, target.enter().accept())
             end.other.other = end
             # As the skipped Noise handshake would, or two crossing dials both get abandoned.
-            end.connection.responded = True
+            host.enter().receive(end.connection, b"")
+            host.leave()
             end.latency = end.other.latency = self.random.uniform(*_LATENCY_SECONDS)
             target.leave()
             self._release(end)
-        elif (host.id, endpoint) in self._failed_dials and _is_known_offline(end.connection):
+        elif (host.id, endpoint) in self._failed_dials and end.connection.is_retry:
             # Left hanging until it can succeed, or a year of redialling would take real time.
             self._parked.append(end)
         else:
             self._failed_dials.add((host.id, endpoint))
-            host.run(lambda core: core.switchboard.close(end.connection, "connection-refused"))
+            host.run(lambda core: core.close(end.connection, "connection-refused", say_why=True))
 
     def _unpark(self) -> None:
         parked, self._parked = self._parked, []
@@ -229,16 +219,7 @@ class VirtualNetwork:
         host, connection = end.host, end.connection
         if connection in host.ends:
             if data is None:
-                host.enter().switchboard.close(connection, "closed", say_why=False)
+                host.enter().close(connection, "closed")
             else:
                 host.enter().receive(connection, data)
             host.leave()
-
-
-def _is_known_offline(connection: Connection) -> bool:
-    return connection.peer is not None and connection.peer.error is not None
-
-
-def _count_unlinked(host: VirtualHost) -> int:
-    peers = host.core.roster.peers.values() if host.core else ()
-    return sum(peer.connection is None for peer in peers)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from random import Random
+from typing import Protocol, TypeVar
 
 import anyio.lowlevel
 
-from p2pnode.core.connection import Connection
-from p2pnode.core.context import Context, Reply
-from p2pnode.core.core import Core, Snapshot
+from p2pnode.core import Connection, Context, Core, Snapshot, Traffic, begin
 from p2pnode.errors import ClosedError
 from p2pnode.node import Command
 from p2pnode.settings import Settings
@@ -18,12 +17,12 @@ from p2pnode.store.memory import MemoryStore
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.channel import Channel
 from p2pnode_protocol.errors import Error, InputError
+from p2pnode_protocol.evaluations import VerifiedEvaluations
 from p2pnode_protocol.identity import Identity, Purpose
 
+from .conditions import Conditions
+from .events import EventQueue
 from .tampering import TamperingChannel, forge
-
-if TYPE_CHECKING:
-    from .virtual import End, VirtualNetwork
 
 T = TypeVar("T")
 
@@ -57,9 +56,50 @@ class VirtualIdentity(Identity):
         return self._proofs[purpose, body]
 
 
+class End:
+    """One end of a connection, with the bytes on their way to it."""
+
+    __slots__ = ("arrival", "connection", "held", "host", "latency", "other")
+
+    def __init__(self, host: VirtualHost, connection: Connection) -> None:
+        self.host = host
+        self.connection = connection
+        self.other: End | None = None  # None until a dial gets through.
+        self.latency = self.arrival = 0.0
+        self.held: list[bytes | None] = []  # Sent from here, and not yet able to leave.
+        host.ends[connection] = self
+
+
+class Medium(Protocol):
+    """What a host needs of the network that it is on."""
+
+    conditions: Conditions
+    events: EventQueue
+    random: Random
+    verified: VerifiedEvaluations
+    watcher: Callable[[Traffic], None] | None
+    is_building: bool
+
+    def dial(self, host: VirtualHost, connection: Connection) -> None: ...
+
+    def transmit(self, host: VirtualHost, connections: list[Connection]) -> None: ...
+
+
+class _Outcome(list[T | Error]):
+    def succeed(self, result: T) -> None:
+        self.append(result)
+
+    def fail(self, error: Error) -> None:
+        self.append(error)
+
+
 class VirtualHost:
+    """Owns one node's key, store and context, and its core while it runs."""
+
+    io: Context
+
     def __init__(
-        self, network: VirtualNetwork, identity: Identity, settings: Settings, endpoint: Endpoint
+        self, network: Medium, identity: Identity, settings: Settings, endpoint: Endpoint
     ) -> None:
         self.id = identity.id
         self.endpoint = endpoint
@@ -69,27 +109,27 @@ class VirtualHost:
         self.epoch = network.events.start_time  # When the network began, by this node's clock.
         self._network = network
         self._events = network.events
-        self._identity = identity
+        self.identity = identity
         self._settings = settings
-        self._store = MemoryStore()
+        self.store = MemoryStore()
         self._alarm = math.inf
 
     def start(self) -> None:
         network = self._network
-        io = Context(network.random, reliable=True)
+        io = self.io = Context(network.random, reliable=True)
         io.watch = network.watcher
-        snapshot = Snapshot.load(self._store, self._settings, self.epoch + self._events.clock)
+        snapshot = Snapshot.load(self.store, self._settings, self.epoch + self._events.clock)
         self.core = Core(
-            io, self._identity, self._settings, snapshot, self._make_channel, network.verified
+            io, self.identity, self._settings, snapshot, self._make_channel, network.verified
         )
         self.enter().start()
         self.leave()
 
     async def call(self, command: Command[T]) -> T:
         await anyio.lowlevel.checkpoint_if_cancelled()
-        outcome: list[T | Error] = []
+        outcome: _Outcome[T] = _Outcome()
         core = self.enter()
-        command(core, Reply(outcome.append, outcome.append))
+        begin(command(core), outcome)
         self.leave()
         if not self._network.is_building:
             # Other tasks start their calls here, and so overlap with this one in virtual time.
@@ -111,26 +151,26 @@ class VirtualHost:
         core, events = self.core, self._events
         if core is None:
             raise ClosedError("this node is stopped: start it again")
-        core.io.clock = events.clock
-        core.io.time = self.epoch + events.clock
+        self.io.clock = events.clock
+        self.io.time = self.epoch + events.clock
         return core
 
     def leave(self) -> None:
         """Carry out what the core has asked for."""
         assert self.core is not None
-        io = self.core.io
+        io = self.io
         while io.jobs:
             work, reply, _ = io.jobs.pop(0)
             try:
-                result = work(self._store)
+                result = work(self.store)
             except InputError as refusal:
                 reply.fail(refusal)
             else:
                 reply.succeed(result)
-        while io.dials:
-            self._network.dial(self, io.dials.pop(0))
-        if io.ready:
-            ready, io.ready = io.ready, []
+        dials, ready = self.core.take_output()
+        for connection in dials:
+            self._network.dial(self, connection)
+        if ready:
             self._network.transmit(self, ready)
         deadline = io.next_deadline()
         if deadline < self._alarm:
@@ -145,5 +185,6 @@ class VirtualHost:
         if alarm == self._alarm:
             self._alarm = math.inf
             if self.core:
-                self.enter().io.run_timers()
+                self.enter()
+                self.io.run_timers()
                 self.leave()

@@ -7,7 +7,7 @@ from random import Random
 from p2pnode.cli.plotting import Panel
 from p2pnode.files import Row
 from p2pnode.models.shared import on_unit_scale
-from p2pnode_protocol.ratings import NO_AMOUNTS
+from p2pnode_protocol.field_kinds import NO_AMOUNTS
 
 NEAR = 0.05  # How close to a paper's simulated figure, on 0 to 1, counts as reproducing it.
 

@@ -10,7 +10,7 @@ from p2pnode.models.catalogue import needs_sync
 from p2pnode.results import Verdict
 from p2pnode_protocol import limits
 from p2pnode_protocol.errors import InputError
-from p2pnode_protocol.ratings import GOOD
+from p2pnode_protocol.ratings import GOOD, details_of
 
 from ..networks.testnet import VIRTUAL_START, Testnet, open_testnet
 from .metrics import rank_quality
@@ -81,17 +81,7 @@ async def replay(
                 if syncs:
                     await rater.sync(min(hops, _SYNC_HOPS))
                 answer = await rater.assess(subject, row.categories)
-                await rater.record(
-                    subject,
-                    row.score,
-                    time=time,
-                    categories=row.categories,
-                    value=row.value,
-                    topic=row.topic,
-                    aspects=row.aspects,
-                    measures=row.measures,
-                    private=row.private,
-                )
+                await rater.record(subject, row.score, time=time, **details_of(row))
             except InputError as error:
                 raise InputError(f"line {row.line}: {error}") from None
             if row.score >= GOOD:

@@ -11,6 +11,7 @@ from p2pnode.settings import check_hops, check_sync_hops, check_timeout
 from p2pnode_protocol.checks import check_categories, check_flag, check_number, check_text
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.rating_fields import check_rating
+from p2pnode_protocol.ratings import DETAILS
 
 from ..networks.testnet import Testnet
 from . import expectations
@@ -42,7 +43,6 @@ _QUESTION: dict[str, Callable[[Any], object]] = {
     "timeout": lambda given: check_timeout(read_duration(given)),
     "partial_similarity": partial(check_flag, what="partial_similarity"),
 }
-_DETAILS = ("categories", "value", "topic", "aspects", "measures", "private")
 
 
 def read_step(step: Table, cast: Cast) -> Action | None:
@@ -82,7 +82,7 @@ def _rate(step: Table, cast: Cast) -> Action:
     verb = "deal" if "deal" in step else "rate"
     subjects, raters = step.need(verb, read_subjects), step.need("by", cast.some)
     score, age = step.need("score", read_score), step.get("ago", read_duration, 0.0)
-    question, details = _question(step), {k: step.values[k] for k in _DETAILS if k in step}
+    question, details = _question(step), {k: step.values[k] for k in DETAILS if k in step}
     for key, value in details.items():
         with step.blaming(key):
             check_rating("x", score, 0, **{key: value})
@@ -185,8 +185,8 @@ def _skew(step: Table, cast: Cast) -> Action:
 
 _VERBS: dict[str, tuple[Callable[[Table, Cast], Action], Sequence[str]]] = {
     "ask": (_ask, ("by", "expect", *_QUESTION)),
-    "rate": (_rate, ("by", "score", "ago", *_DETAILS)),
-    "deal": (_rate, ("by", "score", *_DETAILS, *_QUESTION)),
+    "rate": (_rate, ("by", "score", "ago", *DETAILS)),
+    "deal": (_rate, ("by", "score", *DETAILS, *_QUESTION)),
     "retract": (_retract, ("by",)),
     "peer": (_peer, ("of", "expect")),
     "sync": (_sync, ("hops",)),

@@ -21,20 +21,13 @@ def copy_credibilities(net: Testnet, twin: Testnet, name: str) -> None:
     assert isinstance(twin._network, VirtualNetwork)
     core = twin._network.hosts[twin[name].id].enter()
     with _open_store(net, name) as store:
-        peers, standings = store.peers(), store.standings()
-    for peer in peers:
-        neighbour = core.roster.peers[peer.id]
-        assert neighbour.record is not None
-        core.roster.put(neighbour, neighbour.record._replace(credibility=peer.credibility))
-    core.ledger.standings.clear()
-    core.ledger.standings.update(standings)
-    core.ledger.lessons += 1
+        core.take_lessons(store.peers(), store.standings())
 
 
 @contextlib.contextmanager
 def _open_store(net: Testnet, name: str) -> Iterator[Store]:
     if isinstance(net._network, VirtualNetwork):
-        yield net._network.hosts[net[name].id]._store
+        yield net._network.hosts[net[name].id].store
     else:
         with contextlib.closing(SqliteStore(Home(net.home(name)).database_file)) as store:
             yield store

@@ -2,7 +2,7 @@ from random import Random
 
 import pytest
 
-from p2pnode.core.digest_index import DigestIndex
+from p2pnode.core.peers.digest_index import DigestIndex
 from p2pnode_protocol.digest import Digest, digest_page
 
 

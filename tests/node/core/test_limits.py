@@ -7,7 +7,7 @@ import signal
 import pytest
 
 from p2pnode import HomeError, InputError, open_node
-from p2pnode.core.context import Context
+from p2pnode.core import Context
 from p2pnode_protocol import limits
 from p2pnode_protocol.codec import pack
 from p2pnode_protocol.errors import ProtocolError

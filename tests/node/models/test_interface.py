@@ -83,7 +83,7 @@ def test_an_installed_model_is_found_and_nothing_heavy_loads(tmp_path):
 import sys, p2pnode.cli.scoring
 from p2pnode.models import model_names, score
 print(*model_names())
-assert not {"numpy", "theirs", "p2pnode.files"} & set(sys.modules)
+assert not {"numpy", "theirs", "p2pnode.files.reader"} & set(sys.modules)
 print(score([("a", "b", 0.75)], "theirs")[0].trust)
 """
     environment = {**os.environ, "PYTHONPATH": str(tmp_path)}

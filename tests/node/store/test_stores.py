@@ -6,7 +6,8 @@ import sqlite3
 import pytest
 
 from p2pnode import HomeError, InputError
-from p2pnode.core.context import Job, Reply
+from p2pnode.core import Job
+from p2pnode.core.work import Pending
 from p2pnode.models.ipbs.credibility import Advice, Credibility
 from p2pnode.runtime.storage import run_jobs
 from p2pnode.store import InvitationRecord, PeerRecord
@@ -111,10 +112,16 @@ def test_a_failed_job_leaves_no_trace_and_spares_the_rest_of_its_batch(sqlite_st
             if error:
                 raise error
 
-        return Job(work, Reply(outcomes.append, outcomes.append))
+        outcomes.append(Pending())
+        return Job(work, outcomes[-1])
 
     jobs = [job("a"), job("b", sqlite3.OperationalError("full")), job("c", InputError()), job("d")]
     for reply in run_jobs(sqlite_store, jobs):
         reply()
-    assert list(map(type, outcomes)) == [type(None), HomeError, InputError, type(None)]
+    assert [type(outcome.error) for outcome in outcomes] == [
+        type(None),
+        HomeError,
+        InputError,
+        type(None),
+    ]
     assert [rating.subject for rating in sqlite_store.ratings()] == ["a", "d"]

@@ -36,7 +36,7 @@ def forget_on_restart(patch):
     start = VirtualHost.start
 
     def forgetful(host):
-        host._store._ratings = MemoryStore()._ratings
+        host.store._ratings = MemoryStore()._ratings
         start(host)
 
     patch.setattr(VirtualHost, "start", forgetful)

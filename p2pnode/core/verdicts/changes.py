@@ -1,15 +1,16 @@
 """Noting when a verdict changes, for whoever follows them. It costs nothing until someone does."""
 
 from collections import OrderedDict, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from p2pnode_protocol import limits
 
-from ..results import Assessment, Changes, Verdict, VerdictChange
-from ..settings import Settings
+from ...results import Assessment, Changes, Verdict, VerdictChange
+from ...settings import Settings
+from ..context import Context
+from ..work import Pending, Work
 from .assessor import Assessor
-from .context import Context, Reply
 from .questions import Question, pose
 
 
@@ -19,7 +20,9 @@ class _Last(NamedTuple):
     via: tuple[str, ...]  # The neighbours that brought its witnesses.
 
 
-class Verdicts:
+class VerdictChanges:
+    """Owns the last verdict on each subject, and the changes that followers have yet to read."""
+
     def __init__(self, io: Context, settings: Settings, assessor: Assessor) -> None:
         self._io = io
         self._settings = settings
@@ -28,7 +31,7 @@ class Verdicts:
         self._changes: deque[VerdictChange] = deque(maxlen=limits.VERDICT_CHANGES)
         # Numbers start from the clock, so that a cursor from before a restart shows as a gap.
         self._cursor = 0
-        self._waiting: dict[Callable[[], None], None] = {}
+        self._waiting: dict[Pending[None], None] = {}
         self._due: dict[str, None] = {}
         self._checking: set[str] = set()
 
@@ -52,8 +55,8 @@ class Verdicts:
                     answer.time,
                 )
             )
-            for wake in list(self._waiting):
-                wake()
+            for follower in list(self._waiting):
+                follower.succeed(None)
 
     def note_recalled(self, question: Question, answer: Assessment) -> None:
         """A follower that has read this verdict must hear when it changes."""
@@ -67,21 +70,16 @@ class Verdicts:
             self._due.update(dict.fromkeys(subjects))
             self._io.after(0, self._check_some)
 
-    def next_changes(self, after: int | None, seconds: float, reply: Reply[Changes]) -> None:
+    def next_changes(self, after: int | None, seconds: float) -> Work[Changes]:
         self._cursor = self._cursor or int(self._io.time * 1000) * 1000 + 1
         start = self._cursor if after is None else after
-
-        def respond() -> None:
-            self._waiting.pop(respond, None)
-            self._io.cancel(timer)
-            found = tuple(change for change in self._changes if change.number > start)
-            reply.succeed(Changes(self._cursor, found, start + len(found) != self._cursor))
-
-        timer = self._io.after(seconds, respond)
         if after == self._cursor:
-            self._waiting[respond] = None
-        else:
-            respond()
+            follower: Pending[None] = Pending()
+            self._waiting[follower] = None
+            yield from self._io.wait(follower, seconds)
+            del self._waiting[follower]
+        found = tuple(change for change in self._changes if change.number > start)
+        return Changes(self._cursor, found, start + len(found) != self._cursor)
 
     def _keep(self, question: Question, answer: Assessment) -> None:
         via = tuple({witness.path[0] for witness in answer.witnesses})
@@ -100,17 +98,15 @@ class Verdicts:
                 ready.append(subject)
         for subject in ready:
             del self._due[subject]
-            self._check(subject)
+            self._io.background(self._check(subject))
 
-    def _check(self, subject: str) -> None:
+    def _check(self, subject: str) -> Work[None]:
         last = self._last.get(subject)
         question = last.question if last else pose(self._settings, subject, hops=0)
-
-        def finish(answer: object) -> None:
+        try:
+            answer = yield from self._assessor.assess(question._replace(settles=False))
+            self.note(question, answer)
+        finally:
             self._checking.discard(subject)
-            if isinstance(answer, Assessment):
-                self.note(question, answer)
             if self._due:
                 self._io.after(0, self._check_some)
-
-        self._assessor.assess(question._replace(settles=False), Reply(finish, finish))

@@ -11,8 +11,8 @@ from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import GOOD, Rating
 
-from ..models.ipbs.credibility import NEWCOMER, Outcomes, recent_after
-from ..store import PeerRecord, Store
+from ...models.ipbs.credibility import NEWCOMER, Outcomes, recent_after
+from ...store import PeerRecord, Store
 
 _RATING_FIELDS = {field.name for field in fields(Rating)}
 

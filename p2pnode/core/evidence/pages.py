@@ -7,18 +7,22 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.query import Report, best_reports
 from p2pnode_protocol.subjects import is_local_address
 
-from ..store import PeerRecord, Store, SyncState
+from ...store import PeerRecord, Store, SyncState
 
 _SCANNED = 4 * limits.WITNESSES  # Changes looked at for one page, whether or not they are sent.
 
 
 class Page(NamedTuple):
+    """What a peer is to be sent."""
+
     cursor: int
     more: bool
     reports: list[Report]
 
 
 class Stored(NamedTuple):
+    """What storing a page did."""
+
     peer: PeerRecord
     subjects: list[str]  # One for each evaluation that was new.
     overflow: int

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from p2pnode_protocol.identity import ENVELOPE_BYTES
 
-from ..models.ipbs.evidence import Decay
-from ..results import Assessment
+from ...models.ipbs.evidence import Decay
+from ...results import Assessment
+from ..queries.searches import Search
 from .questions import Question
-from .searches import Search
 
 
 def inputs_of(
@@ -30,6 +30,8 @@ def inputs_of(
 
 
 class Repeat:
+    """Owns the last assessment of a subject, with all that it was made from."""
+
     __slots__ = ("_answer", "_inputs", "_until")
 
     def __init__(self, inputs: object, answer: Assessment) -> None:

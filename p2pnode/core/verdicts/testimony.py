@@ -9,11 +9,11 @@ from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.query import Report, witness_order
 from p2pnode_protocol.ratings import Rating
 
-from ..models.ipbs.evidence import Branch
-from ..results import Witness
-from .ledger import Dossier
-from .roster import Neighbour
-from .searches import Search
+from ...models.ipbs.evidence import Branch
+from ...results import Witness
+from ..evidence.dossiers import Dossier
+from ..peers.roster import Neighbour
+from ..queries.searches import Search
 
 
 class Testimony:

@@ -1,23 +1,25 @@
 """What the node shows its peers: its evaluations, their digest, and its interests."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.cache import Cache
 from p2pnode_protocol.digest import Digest, digest_page, fingerprint
-from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.interests import sign_interests
 from p2pnode_protocol.messages import Interests, Message, encode_frame
 from p2pnode_protocol.subjects import is_local_address
 
-from ..settings import Settings
-from .connection import Connection
-from .context import Context
+from ...settings import Settings
+from ..context import Context
+from ..links.connection import Connection
+from ..work import Work
 
 
 class Publisher:
+    """Owns the interests, the digest, the evaluations in memory and who has subscribed."""
+
     def __init__(
         self,
         io: Context,
@@ -33,13 +35,11 @@ class Publisher:
         self.at_hand = self._evaluations.get
         self._subscribers: dict[Connection, bool] = {}  # Whether each gets the digest too.
         self.digest = digest
-        self.set_interests(interests)
+        self._show(interests)
 
-    def set_interests(self, interests: Mapping[str, float]) -> None:
-        self.interests = interests
-        signed = sign_interests(self._identity, interests) if interests else None
-        self._interests_message = Interests(signed)
-        self._broadcast(self._interests_message)
+    def set_interests(self, interests: Mapping[str, float]) -> Work[None]:
+        yield from self._io.store(lambda store: store.put_interests(interests))
+        self._show(interests)
 
     def subscribe(self, connection: Connection, with_digest: bool) -> None:
         if connection not in self._subscribers:
@@ -66,17 +66,18 @@ class Publisher:
             self.digest.add(page)
             self._broadcast(digest_page(page, first=False, last=True))
 
-    def look_up(
-        self, subject: str, then: Callable[[Evaluation | None], None], fail: Callable[[Error], None]
-    ) -> None:
-        def loaded(stored: Evaluation | None) -> None:
-            if stored and self._may_share(stored):
-                self._evaluations.put(subject, stored, len(stored.signed))
-                then(stored)
-            else:
-                then(None)
+    def look_up(self, subject: str) -> Work[Evaluation | None]:
+        stored = yield from self._io.store(lambda store: store.evaluation(subject), durable=False)
+        if stored is None or not self._may_share(stored):
+            return None
+        self._evaluations.put(subject, stored, len(stored.signed))
+        return stored
 
-        self._io.store(lambda store: store.evaluation(subject), loaded, fail, durable=False)
+    def _show(self, interests: Mapping[str, float]) -> None:
+        self.interests = interests
+        signed = sign_interests(self._identity, interests) if interests else None
+        self._interests_message = Interests(signed)
+        self._broadcast(self._interests_message)
 
     def _send_digest(self, connection: Connection) -> None:
         for page in self.digest.pages():

@@ -1,28 +1,31 @@
 """The asker's side: from a question, through the evidence that returns, to an assessment."""
 
 from collections.abc import Sequence
-from functools import partial
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.ratings import Rating
 
-from ..models import Model, Score
-from ..models.ipbs import weigh
-from ..models.ipbs.evidence import Decay, Evidence, Judgement
-from ..results import Assessment, Verdict, Witness
-from ..settings import Settings
-from .context import Context, Reply
+from ...models import Model, Score
+from ...models.ipbs import weigh
+from ...models.ipbs.evidence import Decay, Evidence, Judgement
+from ...results import Assessment, Verdict, Witness
+from ...settings import Settings
+from ..context import Context
+from ..evidence.dossiers import Dossiers
+from ..peers.roster import Roster
+from ..queries.publisher import Publisher
+from ..queries.searches import Search, Searches
+from ..ratings.ledger import Ledger
+from ..work import Work
 from .graph import Graph
-from .ledger import Dossier, Ledger
-from .publisher import Publisher
 from .questions import Question
 from .repeats import Repeat, inputs_of
-from .roster import Roster
-from .searches import Search, Searches
-from .weighing import Testimony
+from .testimony import Testimony
 
 
 class Assessor:
+    """Owns the graph that other models score. All else it reads from the other rooms."""
+
     def __init__(
         self,
         io: Context,
@@ -30,8 +33,9 @@ class Assessor:
         settings: Settings,
         roster: Roster,
         publisher: Publisher,
-        ledger: Ledger,
         searches: Searches,
+        dossiers: Dossiers,
+        ledger: Ledger,
     ) -> None:
         self._io = io
         self._id = node_id
@@ -39,67 +43,53 @@ class Assessor:
         self._window = settings.window
         self._roster = roster
         self._publisher = publisher
-        self._ledger = ledger
         self._searches = searches
-        self.graph = Graph(io, node_id)
+        self._dossiers = dossiers
+        self._ledger = ledger
+        self._graph = Graph(io, node_id)
 
-    def assess(self, question: Question, reply: Reply[Assessment]) -> None:
-        subject = question.subject
+    def evidence_changed(self) -> None:
+        self._graph.invalidate()
 
-        def gathered(search: Search) -> None:
-            if dossier := self._ledger.at_hand(subject):
-                self._weigh(question, search, reply, dossier)
-            else:
-                then = partial(self._weigh, question, search, reply)
-                self._ledger.load(subject, Reply(then, reply.fail))
-
+    def assess(self, question: Question) -> Work[Assessment]:
+        """Ask, load, weigh, store and reply."""
+        subject, ledger, peers = question.subject, self._ledger, self._roster.peers
         targets = self._roster.targets(subject, question.hops)
-        search = Search(subject, question.categories, targets, (self._id,), gathered)
+        search = Search(subject, question.categories, targets, (self._id,))
         self._searches.start(search, question.timeout)
+        yield from search
 
-    def _weigh(
-        self, question: Question, search: Search, reply: Reply[Assessment], dossier: Dossier
-    ) -> None:
-        now, ledger = self._io.time, self._ledger
-        inputs = None
+        dossier = self._dossiers.at_hand(subject) or (yield from self._dossiers.load(subject))
+        now, inputs = self._io.time, None
         if dossier.own or dossier.seen:  # Most first questions are never asked again.
             inputs = inputs_of(question, search, self._publisher.interests, ledger.lessons)
-        if dossier.repeat and (answer := dossier.repeat.answer(inputs, now, self._decay)):
-            reply.succeed(answer)
-            return
+        if isinstance(dossier.memo, Repeat) and (
+            answer := dossier.memo.answer(inputs, now, self._decay)
+        ):
+            return answer
+
         testimony = Testimony(search, dossier, now)
         branches = fresh = testimony.fresh_branches(self._publisher.interests)
         if dossier.synced:
             silent = {gap.id for gap in search.gaps if gap.reason != "incomplete"}
             wanted, hops = (silent, question.hops) if question.hops else (None, limits.HOPS)
-            branches = fresh + testimony.held_branches(self._roster.peers, wanted, hops)
-        own = () if question.subject == self._id else testimony.timely(self._id, dossier.own)
+            branches = fresh + testimony.held_branches(peers, wanted, hops)
+        own = () if subject == self._id else testimony.timely(self._id, dossier.own)
         evidence = Evidence(
             now, self._decay, own, branches, ledger.outcomes.prior, ledger.standings
         )
         judgement, advice = weigh(evidence, question.model, fresh)
+        if model := question.scorer:
+            score = yield from self._graph.score(model, subject, own, testimony.newest)
+            judgement = _judgement(model, score, testimony.every_witness(fresh, peers), own)
+        assert judgement is not None
+        answer = self._describe(question, search, testimony, evidence, judgement)
 
-        def conclude(judgement: Judgement) -> None:
-            answer = self._describe(question, search, testimony, evidence, judgement)
-            if question.settles:
-                dossier.repeat = None if inputs is None else Repeat(inputs, answer)
-            if question.settles and (testimony.news or advice != dossier.advice):
-                done = partial(reply.succeed, answer)
-                self._ledger.remember(question.subject, dossier, testimony.news, advice, done)
-            else:
-                reply.succeed(answer)
-
-        if (model := question.scorer) is None:
-            assert judgement is not None
-            conclude(judgement)
-            return
-
-        def scored(score: Score | None) -> None:
-            conclude(
-                _judgement(model, score, testimony.every_witness(fresh, self._roster.peers), own)
-            )
-
-        self.graph.score(model, question.subject, own, testimony.newest, Reply(scored, reply.fail))
+        if question.settles:
+            dossier.memo = None if inputs is None else Repeat(inputs, answer)
+            if testimony.news or advice != dossier.advice:
+                yield from self._dossiers.remember(subject, dossier, testimony.news, advice)
+        return answer
 
     def _describe(
         self,

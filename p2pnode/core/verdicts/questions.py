@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 from p2pnode_protocol.errors import InputError
 
-from ..models import Model, make_model
-from ..models.catalogue import check_model
-from ..models.ipbs import MODELS
-from ..settings import Settings, check_hops, check_timeout
+from ...models import Model, make_model
+from ...models.catalogue import check_model
+from ...models.ipbs import MODELS
+from ...settings import Settings, check_hops, check_timeout
 
 
 class Question(NamedTuple):
+    """What to assess, and how."""
+
     subject: str
     categories: tuple[str, ...]
     hops: int

@@ -1,20 +1,24 @@
 """Asking the neighbours about a subject and gathering what returns, for ourselves or a peer."""
 
 import math
-from collections.abc import Callable
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.evaluations import VerifiedEvaluations
 from p2pnode_protocol.messages import Answer, Query, Refusal, encode_frame
 from p2pnode_protocol.query import TIME_SHARE, Report, accept_reports, best_reports
 
-from ..results import Gap, GapReason
-from .context import Context, Timer, Traffic
-from .roster import Allowance, Neighbour
+from ...results import Gap, GapReason
+from ..context import Context, Timer, Traffic
+from ..peers.allowance import Allowance
+from ..peers.roster import Neighbour
+from ..work import Pending
 
 
-class Search:
-    """Searches are never merged or dropped for resembling each other (rule 7)."""
+class Search(Pending[None]):
+    """One question's way through the neighbours: wait for it, then read its branches and gaps.
+
+    Searches are never merged or dropped for resembling each other (rule 7).
+    """
 
     __slots__ = (
         "above",
@@ -24,7 +28,6 @@ class Search:
         "gaps",
         "held",
         "subject",
-        "then",
         "timer",
         "waiting",
     )
@@ -35,22 +38,23 @@ class Search:
         categories: tuple[str, ...],
         targets: dict[Neighbour, int],
         above: tuple[str, ...],
-        then: Callable[["Search"], None],
         allowance: Allowance | None = None,
     ) -> None:
+        super().__init__()
         self.allowance = allowance  # The asker's, unless the question is our own.
         self.held = 0
         self.subject = subject
         self.categories = categories
         self.waiting = targets  # With the hops left to each.
         self.above = above  # This node, and the one that asked it.
-        self.then = then
         self.branches: list[tuple[Neighbour, list[Report]]] = []
         self.gaps: list[Gap] = []
         self.timer: Timer = []
 
 
 class Searches:
+    """Owns the searches under way."""
+
     def __init__(self, io: Context, verified: VerifiedEvaluations) -> None:
         self._io = io
         self._verified = verified
@@ -59,8 +63,8 @@ class Searches:
     def start(self, search: Search, seconds: float) -> None:
         most_unsent = limits.CONGESTED_BYTES if search.allowance else math.inf
         for peer in list(search.waiting):
-            connection = peer.connection
-            if connection is None and not peer.is_expected:
+            connection = peer.line.connection
+            if connection is None and not peer.line.is_expected:
                 search.gaps.append(Gap(peer.id, "offline"))
             elif seconds <= 0 or (connection and connection.unsent > most_unsent):
                 search.gaps.append(Gap(peer.id, "late"))
@@ -68,7 +72,7 @@ class Searches:
                 continue
             del search.waiting[peer]
         if not search.waiting:
-            search.then(search)
+            search.succeed(None)
             return
         number = self._io.next_number()
         self._open[number] = search
@@ -94,11 +98,10 @@ class Searches:
                 reports = list(best_reports(reports).values())
             if search.allowance and len(search.waiting) > 1:
                 size = sum([len(report.evaluation.signed) for report in reports])
-                if search.allowance.held + size > limits.HELD_BYTES:
+                if not search.allowance.take_bytes(size):
                     self._io.counters["dropped.too-much-held"] += 1
                     self._end_branch(answer.number, search, peer, "incomplete")
                     return
-                search.allowance.held += size
                 search.held += size
             if reports:
                 search.branches.append((peer, reports))
@@ -127,11 +130,11 @@ class Searches:
         frames: dict[int, bytes] = {}
         sent = 0
         for peer, hops in targets.items():
-            if peer.connection:
+            if connection := peer.line.connection:
                 if hops not in frames:
                     query = Query(number, subject, search.categories, hops, milliseconds)
                     frames[hops] = encode_frame(query)
-                peer.connection.send_frame(frames[hops])
+                connection.send_frame(frames[hops])
                 sent += 1
                 if io.watch:
                     io.watch(Traffic(io.time, "query", search.above[0], peer.id, subject, hops, ()))
@@ -152,5 +155,5 @@ class Searches:
             del self._open[number]
             self._io.cancel(search.timer)
             if search.allowance:
-                search.allowance.held -= search.held
-            search.then(search)
+                search.allowance.end_bytes(search.held)
+            search.succeed(None)

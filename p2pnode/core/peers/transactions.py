@@ -5,7 +5,7 @@ import hashlib
 from p2pnode_protocol import limits
 from p2pnode_protocol.errors import InputError, quote
 
-from ..store import InvitationRecord, PeerRecord, Store
+from ...store import InvitationRecord, PeerRecord, Store
 
 
 def check_room(store: Store, peer_id: str, name: str | None) -> None:

@@ -1,0 +1,1 @@
+"""Owns the connections: opening, keeping and ending one link with each node."""

@@ -1,0 +1,173 @@
+"""The node's peers as they are now: what is stored of each, and what its link has brought."""
+
+from collections.abc import Iterable, Mapping
+from operator import attrgetter
+
+from p2pnode_protocol.addresses import format_address
+from p2pnode_protocol.digest import Digest, fingerprint
+from p2pnode_protocol.errors import ProtocolError
+from p2pnode_protocol.interests import read_interests
+from p2pnode_protocol.messages import DigestPage, Interests, Subscribe
+from p2pnode_protocol.query import choose_targets
+
+from ...models.ipbs.similarity import similarity
+from ...results import Peer
+from ...store import PeerRecord
+from ..context import Context
+from ..links.connection import Line
+from ..links.links import Links
+from .allowance import Allowance
+from .digest_index import DigestIndex
+
+_Similarities = tuple[Mapping[str, float], Mapping[str, float], dict[tuple[str, ...], float]]
+
+_SIMILARITIES_KEPT = 16
+_NO_INTERESTS: Mapping[str, float] = {}
+
+
+class Neighbour:
+    """An added peer or, with no record, a stranger that an open node answers.
+
+    Only the roster changes it.
+    """
+
+    __slots__ = (
+        "_similar",
+        "allowance",
+        "digest",
+        "id",
+        "interests",
+        "is_subscribed",
+        "line",
+        "rank",
+        "record",
+    )
+
+    def __init__(self, line: Line, allowance: Allowance) -> None:
+        self.id = line.id
+        self.line = line
+        self.allowance = allowance
+        self.record: PeerRecord | None = None
+        self.rank = (False, 0.0, 0)
+        self.digest = Digest()
+        self.interests = _NO_INTERESTS
+        self.is_subscribed = False  # Whether we asked for those two on its present link.
+        self._similar: _Similarities | None = None
+
+    def similarity(self, ours: Mapping[str, float], categories: tuple[str, ...] = ()) -> float:
+        """Remembered until either side's interests are replaced."""
+        if not ours:
+            return 1.0
+        known = self._similar
+        is_current = known and known[0] is ours and known[1] is self.interests
+        if known is None or not is_current or len(known[2]) >= _SIMILARITIES_KEPT:
+            known = self._similar = ours, self.interests, {}
+        if categories not in known[2]:
+            known[2][categories] = similarity(ours, self.interests, categories)
+        return known[2][categories]
+
+
+class Roster:
+    """Owns the neighbours, their ranking and the index of their digests."""
+
+    def __init__(self, io: Context, links: Links) -> None:
+        self._io = io
+        self._links = links
+        self.peers: dict[str, Neighbour] = {}
+        self.neighbours: dict[str, Neighbour] = {}  # The peers, and strangers with a link.
+        self._strangers_allowance = Allowance()  # Shared, since identities cost nothing.
+        self._ranked: list[Neighbour] | None = None
+        self._digests: DigestIndex[Neighbour] = DigestIndex()
+
+    def add(self, record: PeerRecord) -> Neighbour:
+        """Take in a new peer, or a new name, address or role of a known one."""
+        line = self._links.keep(record.id, record.name, record.endpoint)
+        peer = self.neighbours.setdefault(record.id, Neighbour(line, Allowance()))
+        if peer.allowance is self._strangers_allowance:
+            peer.allowance = Allowance()
+        self.peers[peer.id] = peer
+        self.update([record])
+        self._subscribe(peer)
+        return peer
+
+    def update(self, records: Iterable[PeerRecord]) -> None:
+        for record in records:
+            peer = self.peers[record.id]
+            # Rounded, so that the same record earned in another order is equal.
+            rank = record.consult, round(record.credibility.p, 12), record.rank
+            if peer.record is None or rank != peer.rank:
+                peer.rank, self._ranked = rank, None
+            peer.record = record
+            self._index(peer)
+
+    def remove(self, peer_id: str) -> None:
+        peer = self.peers.pop(peer_id)
+        peer.record, self._ranked = None, None
+        self._index(peer)
+        self._links.drop(peer_id)
+        self.neighbours.pop(peer_id, None)
+
+    def linked(self, line: Line) -> Neighbour:
+        if line.id not in self.neighbours:
+            self.neighbours[line.id] = Neighbour(line, self._strangers_allowance)
+        peer = self.neighbours[line.id]
+        peer.digest, peer.is_subscribed = Digest(), False
+        self._index(peer)
+        self._subscribe(peer)
+        return peer
+
+    def lost(self, line: Line) -> Neighbour:
+        return self.neighbours[line.id] if line.is_peer else self.neighbours.pop(line.id)
+
+    def on_digest(self, peer: Neighbour, page: DigestPage) -> None:
+        if not peer.is_subscribed:
+            raise ProtocolError("out-of-turn", "DigestPage")
+        self._index(peer, peer.digest.receive(page))
+        if peer.digest.too_large:
+            self._io.counters["dropped.digest-too-large"] += 1
+
+    def on_interests(self, peer: Neighbour, message: Interests) -> None:
+        if not peer.is_subscribed:
+            raise ProtocolError("out-of-turn", "Interests")
+        peer.interests = read_interests(message.signed, peer.id) if message.signed else {}
+
+    def targets(self, subject: str, hops: int, asker: str = "") -> dict[Neighbour, int]:
+        if not hops:
+            return {}
+        matches = self._digests.matching(fingerprint(subject))
+        return choose_targets(self.ranked(), matches, hops, (subject, asker))
+
+    def ranked(self) -> list[Neighbour]:
+        """The consulted peers, most credible first, the newest first among equals."""
+        if self._ranked is None:
+            consulted = (peer for peer in self.peers.values() if peer.rank[0])
+            self._ranked = sorted(consulted, key=attrgetter("rank"), reverse=True)
+        return self._ranked
+
+    def describe(self, peer_id: str) -> Peer:
+        peer = self.peers[peer_id]
+        record = peer.record
+        assert record is not None
+        return Peer(
+            id=peer.id,
+            name=record.name,
+            address=format_address(peer.id, record.endpoint),
+            connected=peer.line.connection is not None,
+            consult=record.consult,
+            p=record.credibility.p,
+            c=record.credibility.c,
+            recent=record.credibility.recent,
+            error=peer.line.error,
+        )
+
+    def _subscribe(self, peer: Neighbour) -> None:
+        connection = peer.line.connection
+        if connection and not peer.is_subscribed and peer.record and peer.record.consult:
+            peer.is_subscribed = True
+            connection.send(Subscribe())
+
+    def _index(self, peer: Neighbour, added: Iterable[int] = ()) -> None:
+        if peer.record and peer.record.consult:
+            self._digests.update(peer, added)
+        else:
+            self._digests.remove(peer)

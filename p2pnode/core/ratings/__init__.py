@@ -1,0 +1,1 @@
+"""Owns this node's dealings, and what it has learnt from them."""
