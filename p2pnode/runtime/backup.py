@@ -12,7 +12,7 @@ from p2pnode_protocol.identity import Identity
 
 from ..errors import HomeError
 from ..store import schema
-from .home import Home, parse_key, sync_folder
+from .home import Home, parse_key
 
 _USERS_FILES = ("config.toml", "allowlist")
 
@@ -34,7 +34,7 @@ def write_backup(home: Home, target: Path) -> str:
                             "INSERT INTO backup VALUES (?, ?)", (file.name, file.read_bytes())
                         )
             draft.replace(target)
-            sync_folder(target.absolute().parent)
+            schema.sync_to_disk(target.absolute().parent)
     except (OSError, sqlite3.Error) as error:
         cause = getattr(error, "strerror", error)
         raise HomeError(f"cannot back up to {target} ({cause}): no file was changed") from error
@@ -48,7 +48,7 @@ def restore_backup(home: Home, source: Path) -> tuple[str, Path | None]:
         try:
             with _copy(source, draft) as copy:
                 copy.execute("DROP TABLE backup")
-                copy.execute("DELETE FROM invitations")  # They may have been used since.
+                schema.mark_restored(copy)
         except sqlite3.Error as error:
             raise HomeError(f"cannot restore {source} ({error}): the home is as it was") from error
         replaced = home.set_aside(
@@ -58,7 +58,7 @@ def restore_backup(home: Home, source: Path) -> tuple[str, Path | None]:
         for name in files.keys() & _USERS_FILES:
             (home.path / name).write_bytes(files[name])
         draft.replace(home.database_file)
-        sync_folder(home.path)
+        schema.sync_to_disk(home.path)
     return Identity(seed).id, replaced
 
 

@@ -17,6 +17,7 @@ from p2pnode_protocol.identity import KEY_BYTES, Identity
 
 from ..errors import DamagedError, HomeError, HomeInUseError
 from ..settings import check_settings
+from ..store.schema import sync_to_disk
 from ..store.sqlite import SqliteStore
 
 log = logging.getLogger("p2pnode")
@@ -64,7 +65,7 @@ class Home:
                 file.flush()
                 os.fsync(descriptor)
             os.replace(temporary, self.key_file)
-            sync_folder(self.path)
+            sync_to_disk(self.path)
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
@@ -95,8 +96,10 @@ class Home:
                 self.write_key(secrets.token_bytes(KEY_BYTES))
             identity = self.read_identity()
             try:
-                with contextlib.closing(SqliteStore(self.database_file)) as store:
-                    self._check_pair(identity, store)
+                with contextlib.closing(SqliteStore(self.database_file, identity.id)) as store:
+                    with store.transaction():
+                        if store.meta("id") is None:
+                            store.put_meta("id", identity.id)
                     yield identity, store
             except DamagedError as error:
                 raise DamagedError(self._set_damage_aside()) from error
@@ -120,17 +123,6 @@ class Home:
             "is kept. Run `p2pnode restore FILE`, or start again to go on with an empty history"
         )
 
-    def _check_pair(self, identity: Identity, store: SqliteStore) -> None:
-        with store.transaction():
-            owner = store.meta("id")
-            if owner is None:
-                store.put_meta("id", identity.id)
-            elif owner != identity.id:
-                raise HomeError(
-                    f"{self.database_file} belongs to node {owner[:8]}, but the key is "
-                    f"{identity.id[:8]}'s: put the matching key or database back"
-                )
-
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
         try:
@@ -148,12 +140,3 @@ def parse_key(content: bytes) -> bytes:
     if len(seed) != KEY_BYTES:
         raise ValueError("not a seed")
     return seed
-
-
-def sync_folder(path: Path) -> None:
-    """Make a rename in this folder durable."""
-    folder = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)

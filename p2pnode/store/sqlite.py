@@ -30,12 +30,14 @@ _KNOWS = " UNION ALL ".join(
 
 
 class SqliteStore:
-    def __init__(self, path: Path) -> None:
+    """Owns the database connection. Its methods are those of `Store`."""
+
+    def __init__(self, path: Path, owner: str | None = None) -> None:
         self.is_damaged = False
         self._path = path
         self._in_use = threading.Lock()
         with self._explaining():
-            self._database = schema.connect(path)
+            self._database = schema.connect(path, owner)
         self._run = self._database.execute
         self._is_durable = True
         self._last_change = 0
