@@ -1,9 +1,11 @@
 """An assessment as a tree: who said what, when, by which path and with what weight."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from p2pnode_protocol.ratings import GOOD, Rating
+from p2pnode_protocol.field_kinds import Categories, Flag, NamedNumbers, Number
+from p2pnode_protocol.field_kinds import Text as TextKind
+from p2pnode_protocol.ratings import DETAILS, FIELDS, GOOD, Field, Rating
 
 from ..results import Assessment, Gap
 from .output import ago, counted, printable
@@ -13,6 +15,12 @@ if TYPE_CHECKING:
     from rich.tree import Tree
 
 _RATINGS_SHOWN = 5
+_DETAILS_SHOWN = [
+    field
+    for kind in (Categories, TextKind, Number, NamedNumbers, Flag)
+    for field in FIELDS
+    if field.name in DETAILS and isinstance(field.kind, kind)
+]
 _VERDICT_STYLES = {"trust": "bold green", "distrust": "bold red", "unknown": "bold yellow"}
 _GAPS = {
     "offline": "is offline",
@@ -67,15 +75,25 @@ def describe_gap(gap: Gap, names: Mapping[str, str]) -> str:
 
 
 def rating_details(rating: Rating) -> str:
-    details = [
-        *rating.categories,
-        f"topic {rating.topic}" if rating.topic else "",
-        f"value {rating.value:,.12g}" if rating.value is not None else "",
-        *(f"{name} {score:g}" for name, score in rating.aspects.items()),
-        *(f"{name} measured {amount:g}" for name, amount in rating.measures.items()),
-        "private" if rating.private else "",
-    ]
-    return ", ".join(filter(None, details))
+    return ", ".join(
+        _describe(field, value)
+        for field in _DETAILS_SHOWN
+        if (value := getattr(rating, field.name)) != field.default
+    )
+
+
+def _describe(field: Field, value: Any) -> str:
+    match field.kind:
+        case Categories():
+            return ", ".join(value)
+        case NamedNumbers():
+            verb = " measured" if field.name == "measures" else ""
+            return ", ".join(f"{name}{verb} {amount:g}" for name, amount in value.items())
+        case Number():
+            return f"{field.name} {value:,.12g}"
+        case Flag():
+            return field.name
+    return f"{field.name} {value}"
 
 
 def _add_ratings(node: "Tree", ratings: Sequence[Rating], answer: Assessment) -> None:

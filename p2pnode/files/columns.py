@@ -7,14 +7,22 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from p2pnode_protocol import ratings
 from p2pnode_protocol.checks import check_text
 from p2pnode_protocol.errors import InputError, quote
+from p2pnode_protocol.field_kinds import NamedNumbers
 
 from .faults import FileFault
 from .options import Options
 from .source import Source
 
-FIELDS = ("rater", "subject", "score", "time", "value", "topic", "categories", "private")
+# A field of named numbers takes a column for each name: `aspects` gives `aspect.NAME`.
+GROUPS = {
+    field.name: field.kind.what for field in ratings.FIELDS if isinstance(field.kind, NamedNumbers)
+}
+KINDS = {field.name: field.kind for field in ratings.FIELDS if field.name not in GROUPS}
+FIELDS = ("rater", "subject", *KINDS)
+_PREFIXES = tuple(f"{group}." for group in GROUPS.values())
 _ALIASES = {
     "source": "rater",
     "target": "subject",
@@ -24,8 +32,9 @@ _ALIASES = {
     "date": "time",
     "category": "categories",
 }
-_NAMED = re.compile(r"(aspect|measure)s?(?:\s*[._:]\s*|\s+)(\S.*)")
-_EXACTLY_NAMED = re.compile(r'(aspect|measure)\.(".+")')
+_KNOWN = {name.replace("_", ""): name for name in (*FIELDS, *_ALIASES)}
+_NAMED = re.compile(rf"({'|'.join(GROUPS.values())})s?(?:\s*[._:]\s*|\s+)(\S.*)")
+_EXACTLY_NAMED = re.compile(rf'({"|".join(GROUPS.values())})\.(".+")')
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +57,7 @@ def check_renames(columns: object) -> dict[str, str]:
         if name is None:
             raise InputError(
                 f"unknown column {quote(given)}: give one of {', '.join(FIELDS)}, "
-                "aspect.NAME or measure.NAME"
+                f"{'NAME or '.join(_PREFIXES)}NAME"
             )
         if renames.setdefault(_fold(check_text(heading, "heading", None)), name) != name:
             raise InputError(f"heading {quote(heading)} is given for two columns: keep one")
@@ -63,10 +72,9 @@ def plain_heading(heading: str, renames: Mapping[str, str]) -> str:
     if exact := _EXACTLY_NAMED.fullmatch(heading.strip()):
         with contextlib.suppress(ValueError):
             return f"{exact[1]}.{json.loads(exact[2])}"
-    plain = re.sub(r"[\s_-]", "", folded)
-    if named := _NAMED.fullmatch(folded):
-        plain = f"{named[1]}.{named[2]}"
-    elif plain not in FIELDS and plain not in _ALIASES:
+    named = _NAMED.fullmatch(folded)
+    plain = _KNOWN.get(re.sub(r"[\s_-]", "", folded)) or (named and f"{named[1]}.{named[2]}")
+    if not plain:
         return heading.strip()
     # A column that the caller chose displaces the one that has its name.
     return f"{plain} (displaced)".capitalize() if plain in renames.values() else plain
@@ -79,7 +87,7 @@ def heading_for(kind: str, name: str) -> str:
 
 def column_name(heading: str) -> str | None:
     """Our name for the column under a plain heading, if we read it."""
-    if heading in FIELDS or heading.startswith(("aspect.", "measure.")):
+    if heading in FIELDS or heading.startswith(_PREFIXES):
         return heading
     return _ALIASES.get(heading)
 

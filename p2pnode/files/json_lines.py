@@ -6,8 +6,9 @@ from functools import cache, partial
 from itertools import islice
 
 from p2pnode_protocol.errors import quote
+from p2pnode_protocol.field_kinds import Categories, Flag
 
-from .columns import Table, column_name, locate_columns, plain_heading
+from .columns import GROUPS, KINDS, Table, column_name, locate_columns, plain_heading
 from .faults import FileFault
 from .options import Options
 from .source import Source
@@ -18,7 +19,6 @@ _decode = json.JSONDecoder(
     parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple
 ).raw_decode
 _COMMENTS = ("#", "//")
-_GROUPS = {"aspects": "aspect.", "measures": "measure."}
 _Pairs = tuple[tuple[str, object], ...]
 
 
@@ -43,10 +43,10 @@ def open_json_lines(source: Source, options: Options, sample: int | None) -> Tab
             record: dict[str, object] = {}
             count = len(pairs)
             for key, value in pairs:
-                if type(value) is tuple and (group := key.strip().lower()) in _GROUPS:
-                    record.update((_GROUPS[group] + name, amount) for name, amount in value)
+                if type(value) is tuple and (group := key.strip().lower()) in GROUPS:
+                    record.update((f"{GROUPS[group]}.{name}", amount) for name, amount in value)
                     count += len(value) - 1
-                elif value is None and key.strip().lower() in _GROUPS:
+                elif value is None and key.strip().lower() in GROUPS:
                     count -= 1
                 else:
                     record[plain(key)] = value
@@ -101,8 +101,11 @@ def _objects(source: Source) -> Iterator[tuple[int, _Pairs]]:
 def _cell(name: str, value: object, line: int) -> str:
     if value is None:
         return ""
-    column = column_name(name)
-    if (column, type(value)) in (("private", bool), ("categories", list)):
+    wanted = KINDS.get(column_name(name) or "")
+    if (type(wanted), type(value)) in (
+        (Flag, bool),
+        (Categories, list),
+    ):
         return json.dumps(value)
     kind = {"list": "a list", "tuple": "an object"}.get(type(value).__name__) or json.dumps(value)
     raise FileFault(f"{quote(name)} is {kind}: give text or a number", line)

@@ -5,15 +5,16 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
-from typing import NamedTuple, NoReturn
+from operator import attrgetter
+from typing import Any, NamedTuple, NoReturn
 
 from p2pnode_protocol.checks import check_categories, check_text
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.field_kinds import NO_AMOUNTS, Amounts
-from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.field_kinds import NO_AMOUNTS, Amounts, Categories, Flag, Kind, Number
+from p2pnode_protocol.ratings import DETAILS, FIELDS, Rating
 from p2pnode_protocol.subjects import canonical_subject
 
-from .columns import Table
+from .columns import GROUPS, KINDS, Table
 from .faults import FileFault
 from .formulas import unguard_cell
 from .numerals import NumberColumn
@@ -21,12 +22,12 @@ from .options import Options
 from .source import Source
 from .times import TimeColumn
 
-_NamedColumns = dict[str, tuple[int, Callable[[str], float]]]  # Positions and readers.
+_NamedColumns = dict[str, tuple[int, Callable[[str], Any]]]  # Positions and readers.
 _SCORES_KEPT = 16_384  # Every score with four decimals.
 _RESPELLED_ID = re.compile(r"\d+\.0+|\d(?:[.,]\d+)?E\+\d\d")  # By pandas, and by Excel.
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True),
-    **dict.fromkeys(("false", "no", "n", "f", "0", "0.0", ""), False),
+    **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
 }
 
 
@@ -44,12 +45,18 @@ class Row(NamedTuple):
     measures: Mapping[str, float]
     private: bool
     line: int
+    # This order is public, so a new field of `Rating` goes here, with its default.
 
     @classmethod
     def of(cls, rater: str, rating: Rating) -> "Row":
         """A rating that comes from no file, and so has line 0."""
-        details = rating.value, rating.topic, rating.categories, rating.aspects, rating.measures
-        return cls(rater, rating.subject, rating.score, rating.time, *details, rating.private, 0)
+        return cls._make((rater, *_before_line(rating), 0, *[get(rating) for get in _after_line]))
+
+
+_LINE = Row._fields.index("line")
+_before_line = attrgetter(*Row._fields[1:_LINE])
+_after_line = [attrgetter(name) for name in Row._fields[_LINE + 1 :]]
+_DEFAULTS = {field.name: field.default for field in FIELDS if field.name in DETAILS}
 
 
 class _Scale:
@@ -86,53 +93,60 @@ def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
         read = NumberColumn(name, table, source, options).read
         return lru_cache(_SCORES_KEPT)(partial(scale.map, name, read))
 
-    def amount_reader(name: str) -> Callable[[str], float]:
-        return partial(_amount, name, NumberColumn(name, table, source, options).read)
+    def amount_reader(name: str, high: float = math.inf) -> Callable[[str], float | None]:
+        return partial(_amount, name, high, NumberColumn(name, table, source, options).read)
 
-    at = table.positions
+    def detail_reader(name: str, kind: Kind) -> Callable[[str], object]:
+        if isinstance(kind, Number):
+            return amount_reader(name, kind.high)
+        return cache(lambda cell: _detail(name, kind, text(cell)))
+
+    at, slot = table.positions, Row._fields.index
     rater_at, subject_at, score_at = at.get("rater"), at["subject"], at["score"]
-    time_at, value_at, topic_at = at.get("time"), at.get("value"), at.get("topic")
-    categories_at, private_at = at.get("categories"), at.get("private")
     # The caches also make equal names one object, which is most of a large file's memory.
     text = unguard_cell if table.separator else str
     party = cache(lambda cell: _party(source, text(cell)))
-    topic = cache(lambda cell: _topic(text(cell)))
-    categories = cache(lambda cell: _categories(text(cell)))
-    score, value = score_reader("score"), amount_reader("value")
-    time = TimeColumn(table, source, options).read
-    aspects = _named_columns("aspect", at, score_reader)
-    measures = _named_columns("measure", at, amount_reader)
+    score = score_reader("score")
+    details = [
+        (slot(name), at[name], detail_reader(name, kind))
+        for name, kind in KINDS.items()
+        if name in at and name in DETAILS
+    ]
+    if "time" in at:
+        details.insert(0, (slot("time"), at["time"], TimeColumn(table, source, options).read))
+    groups = []
+    for name, group in GROUPS.items():
+        reader = score_reader if name == "aspects" else amount_reader
+        if columns := _named_columns(group, at, reader):
+            groups.append((slot(name), columns))
 
+    # Each row overwrites the same slots, so a column that the file lacks costs nothing.
+    values: list[Any] = [_DEFAULTS.get(name) for name in Row._fields]
     rows = []
     stray_line = None
     for line, cells in table.rows():
         try:
             rater = None if rater_at is None else party(cells[rater_at])
-            row = Row(
-                rater or options.default_rater or _refuse_empty("rater"),
-                party(cells[subject_at]) or _refuse_empty("subject"),
-                score(cells[score_at]),
-                None if time_at is None else time(cells[time_at]),
-                None if value_at is None or not cells[value_at].strip() else value(cells[value_at]),
-                None if topic_at is None else topic(cells[topic_at]),
-                () if categories_at is None else categories(cells[categories_at]),
-                _amounts(aspects, cells) if aspects else NO_AMOUNTS,
-                _amounts(measures, cells) if measures else NO_AMOUNTS,
-                private_at is not None and _private(cells[private_at]),
-                line,
-            )
+            values[0] = rater or options.default_rater or _refuse_empty("rater")
+            values[1] = party(cells[subject_at]) or _refuse_empty("subject")
+            values[2] = score(cells[score_at])
+            for place, position, read in details:
+                values[place] = read(cells[position])
+            for place, columns in groups:
+                values[place] = _amounts(columns, cells)
         except InputError as error:
             raise FileFault(str(error), line) from None
         if scale.stray and stray_line is None:
             stray_line = line
-        rows.append(row)
+        values[_LINE] = line
+        rows.append(tuple.__new__(Row, values))  # `Row(*values)`, but faster.
     if scale.stray:
         raise FileFault(scale.complaint(), stray_line)
     return rows
 
 
 def _named_columns(
-    kind: str, positions: Mapping[str, int], reader: Callable[[str], Callable[[str], float]]
+    kind: str, positions: Mapping[str, int], reader: Callable[[str], Callable[[str], Any]]
 ) -> _NamedColumns:
     columns = {}
     for column, position in positions.items():
@@ -152,8 +166,12 @@ def _amounts(columns: _NamedColumns, cells: list[str]) -> Amounts:
     return Amounts(amounts) if amounts else NO_AMOUNTS
 
 
-def _amount(name: str, read: Callable[[str], float], text: str) -> float:
+def _amount(name: str, high: float, read: Callable[[str], float], text: str) -> float | None:
+    if not text.strip():
+        return None
     amount = read(text)
+    if amount > high:
+        raise InputError(f"{name} {quote(text)} is too large: give at most {high:.12g}")
     if amount < 0:
         raise InputError(f"{name} {quote(text)} is negative: give 0 or more, or leave it empty")
     return amount
@@ -172,8 +190,12 @@ def _refuse_empty(role: str) -> NoReturn:
     raise InputError(f"{role} is empty: give a name, or remove the row")
 
 
-def _topic(text: str) -> str | None:
-    return check_text(text, "topic") if text.strip() else None
+def _detail(name: str, kind: Kind, text: str) -> object:
+    if not text.strip():
+        return _DEFAULTS[name]
+    if isinstance(kind, Flag):
+        return _flag(name, text)
+    return _categories(text) if isinstance(kind, Categories) else kind.check(text)
 
 
 def _categories(text: str) -> tuple[str, ...]:
@@ -188,8 +210,8 @@ def _categories(text: str) -> tuple[str, ...]:
     return check_categories(names)
 
 
-def _private(text: str) -> bool:
+def _flag(name: str, text: str) -> bool:
     flag = _FLAGS.get(text.strip().lower())
     if flag is None:
-        raise InputError(f"bad private {quote(text)}: give true or false")
+        raise InputError(f"bad {name} {quote(text)}: give true or false")
     return flag

@@ -1,15 +1,16 @@
 """Ratings that a program hands over, checked as a file's are."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from p2pnode.files import Row
-from p2pnode_protocol.checks import check_amounts, check_categories, check_number, check_text
+from p2pnode_protocol.checks import check_text
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.field_kinds import NO_AMOUNTS
-from p2pnode_protocol.limits import LAST_TIME
+from p2pnode_protocol.ratings import DETAILS, FIELDS
 from p2pnode_protocol.subjects import canonical_subject
 
 _FORMS = "give (rater, subject, score), with a time or without, or a dict with those keys"
+_IGNORED = ("private", "line")  # Scoring has no secrets, and numbers the ratings itself.
 
 
 def given_ratings(ratings: object) -> list[Row]:
@@ -32,26 +33,21 @@ def _fields(rating: object) -> Mapping[str, object]:
         raise InputError(f"bad rating {quote(rating)}: {_FORMS}")
     for key in rating:
         if key not in Row._fields:
-            raise InputError(f"unknown field {quote(key)}: give {', '.join(Row._fields[:-2])}")
+            known = ", ".join(name for name in Row._fields if name not in _IGNORED)
+            raise InputError(f"unknown field {quote(key)}: give {known}")
     return rating
 
 
 def _row(fields: Mapping[str, object], number: int) -> Row:
-    time, value, topic = fields.get("time"), fields.get("value"), fields.get("topic")
-    aspects, measures = fields.get("aspects"), fields.get("measures")
-    return Row(
-        _party(fields["rater"], "rater"),
-        _party(fields["subject"], "subject"),
-        check_number(fields["score"], "score", 0.0, 1.0),
-        None if time is None else check_number(time, "time (Unix seconds)", 0.0, LAST_TIME),
-        None if value is None else check_number(value, "value"),
-        None if topic is None else check_text(topic, "topic"),
-        check_categories(fields.get("categories", ())),
-        NO_AMOUNTS if aspects is None else check_amounts(aspects, "aspect", 1.0),
-        NO_AMOUNTS if measures is None else check_amounts(measures, "measure"),
-        False,
-        number,
-    )
+    values: dict[str, Any] = {role: _party(fields[role], role) for role in ("rater", "subject")}
+    for field in FIELDS:
+        if field.name in DETAILS and (field.name not in fields or field.name in _IGNORED):
+            values[field.name] = field.default
+        elif field.name == "time" and fields.get("time") is None:
+            values["time"] = None
+        else:
+            values[field.name] = field.check(fields[field.name])
+    return Row(**values, line=number)
 
 
 def _party(name: object, role: str) -> str:

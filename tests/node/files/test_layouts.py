@@ -4,6 +4,7 @@ import pytest
 
 from p2pnode.files import Row, read_ratings
 from p2pnode_protocol.errors import InputError
+from p2pnode_protocol.ratings import FIELDS
 from tests.support import public_data
 
 HEADER = "rater,subject,score,time\n"
@@ -68,6 +69,12 @@ def test_every_column_is_read_and_aspects_share_the_scale(read):
         Row("6", "ip:203.0.113.7", 0.75, 9, 181, *full, 2),
         Row("6", "6", 0, 9, None, None, (), {}, {}, False, 3),
     ]
+
+
+def test_a_row_has_every_field_of_a_rating_and_keeps_its_released_order():
+    released = "rater subject score time value topic categories aspects measures private line"
+    later = [field.name for field in FIELDS if field.name not in released.split()]
+    assert list(Row._fields) == released.split() + later
 
 
 def test_json_keys_may_first_appear_on_a_later_line(read):
