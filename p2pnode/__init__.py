@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from p2pnode_protocol.errors import Error, InputError
     from p2pnode_protocol.ratings import Rating
 
-    from .errors import ClosedError, HomeError, HomeInUseError, NetworkError
+    from .errors import ClosedError, HomeError, HomeInUseError, MissedChangesError, NetworkError
     from .node import Node
     from .results import Assessment, Changes, Gap, Peer, Status, Synced, VerdictChange, Witness
     from .runtime.opening import open_node
@@ -22,6 +22,7 @@ __all__ = [
     "HomeError",
     "HomeInUseError",
     "InputError",
+    "MissedChangesError",
     "NetworkError",
     "Node",
     "Peer",

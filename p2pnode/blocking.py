@@ -10,7 +10,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from anyio.from_thread import BlockingPortal, start_blocking_portal
 
-from .errors import ClosedError
+from .errors import ClosedError, MissedChangesError
 from .node import Node as AsyncNode
 from .results import VerdictChange
 from .runtime import opening
@@ -55,6 +55,7 @@ class Node:
     add_peer = _blocking(AsyncNode.add_peer)
     assess = _blocking(AsyncNode.assess)
     assess_many = _blocking(AsyncNode.assess_many)
+    choose = _blocking(AsyncNode.choose)
     history = _blocking(AsyncNode.history)
     import_ratings = _blocking(AsyncNode.import_ratings)
     interests = _blocking(AsyncNode.interests)
@@ -72,16 +73,25 @@ class Node:
     sync = _blocking(AsyncNode.sync)
 
     def verdict_changes(self) -> Iterator[VerdictChange]:
-        """Every change of verdict from this call on. The iterator ends when the node stops."""
+        """Every change of verdict from this call on. The iterator ends when the node stops.
 
-        def follow(cursor: int) -> Iterator[VerdictChange]:
+        Where some are lost, it raises `MissedChangesError` in their place, and can be read on.
+        """
+
+        def follow(cursor: int) -> Iterator[VerdictChange | None]:
             with contextlib.suppress(ClosedError):
                 while True:
                     batch = self.next_changes(cursor)
                     cursor = batch.cursor
+                    yield from [None] * batch.missed
                     yield from batch.changes
 
-        return follow(self.next_changes().cursor)
+        def unless_missed(change: VerdictChange | None) -> VerdictChange:
+            if change is None:
+                raise MissedChangesError
+            return change
+
+        return map(unless_missed, follow(self.next_changes().cursor))
 
     def _wait_for(self, call: Callable[[], Awaitable[T]]) -> T:
         try:

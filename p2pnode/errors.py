@@ -21,3 +21,12 @@ class NetworkError(Error):
 
 class ClosedError(Error):
     """The node has stopped."""
+
+
+class MissedChangesError(Error):
+    """A reader of verdict changes has lost some. It can read on, after looking again at its own."""
+
+    def __init__(
+        self, message: str = "some verdict changes were missed: `recall` what you follow"
+    ) -> None:
+        super().__init__(message)

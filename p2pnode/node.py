@@ -21,7 +21,9 @@ from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import canonical_subject
 
 from .core import Core, Work
+from .errors import MissedChangesError
 from .models.catalogue import check_model
+from .models.choosing import best_first
 from .results import Assessment, Changes, Peer, Status, Synced, VerdictChange
 from .settings import check_sync_hops, check_timeout
 
@@ -86,10 +88,9 @@ class Node:
         model from another package fails.
         """
         name, names = canonical_subject(subject), check_categories(categories)
-        if not check_flag(partial_similarity, "partial_similarity"):
-            names = ()
+        is_partial = check_flag(partial_similarity, "partial_similarity")
         return await self._driver.call(
-            lambda core: core.assess(name, names, hops, model, timeout, params)
+            lambda core: core.assess(name, names, hops, model, timeout, params, is_partial)
         )
 
     async def assess_many(
@@ -113,10 +114,20 @@ class Node:
         by_subject = {answer.subject: answer for answer in answers}
         return [by_subject[name] for name in wanted]
 
+    async def choose(
+        self, subjects: Iterable[str], categories: Iterable[str] = (), *, cautious: bool = False
+    ) -> list[Assessment]:
+        """Assess them, and return those worth dealing with, best first.
+
+        `cautious` also declines an unknown one, where such strangers have mostly been bad.
+        """
+        is_cautious = check_flag(cautious, "cautious")
+        return best_first(await self.assess_many(subjects, categories), cautious=is_cautious)
+
     async def recall(
         self, subject: str | None = None, *, prefix: str = "", model: str | None = None
     ) -> list[Assessment]:
-        """Assess from own and synced evidence alone, leaving unsettled advice as it is.
+        """Assess from own and held evidence alone. It sends nothing and changes nothing.
 
         With no subject, assess every one that is held and starts with `prefix`.
         """
@@ -141,7 +152,10 @@ class Node:
         return await self._driver.call(lambda core: core.next_changes(cursor, seconds))
 
     async def verdict_changes(self) -> AsyncIterator[VerdictChange]:
-        """Return an endless stream of the changes from now on."""
+        """Return an endless stream of the changes from now on.
+
+        Where some are lost, it raises `MissedChangesError` in their place, and can be read on.
+        """
         return _ChangeStream(self, (await self.next_changes()).cursor)
 
     async def record(
@@ -278,6 +292,8 @@ class _ChangeStream(AsyncIterator[VerdictChange]):
             found = await self._node.next_changes(self._cursor)
             self._cursor = found.cursor
             self._waiting.extend(found.changes)
+            if found.missed:
+                raise MissedChangesError
         return self._waiting.popleft()
 
 

@@ -1,10 +1,10 @@
 """What a node's calls return."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.ratings import GOOD, Rating
 
 Verdict = Literal["trust", "distrust", "unknown"]
 GapReason = Literal["offline", "late", "refused", "incomplete"]
@@ -44,6 +44,22 @@ class Assessment:
     clock_skew: tuple[str, ...]  # Nodes with a rating that was ignored for lying in the future.
     time: float  # When it was made.
     window: float  # Ratings this many seconds old, or older, did not count.
+    good: float = 0.0  # The evidence on each side, under `ipbs-guarded`.
+    bad: float = 0.0
+    appeal: float = 0.0  # What `choose` ranks by, from 0 to 1.
+    warning_window: float | None = None  # For an address: as `window`, for its bad ratings.
+
+    def counted(self, ratings: Sequence[Rating]) -> list[Rating]:
+        """Those of one rater's ratings, own or a witness's, that were young enough to count."""
+        oldest = self.time - self.window
+        if self.warning_window is not None:
+            expired = (
+                r.time
+                for r in ratings
+                if r.time <= self.time - self.warning_window and r.score < GOOD
+            )
+            oldest = max([oldest, *expired])
+        return [rating for rating in ratings if rating.time > oldest]
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +75,7 @@ class Peer:
     c: float
     recent: float  # The credibility that `ipbs-guarded` goes by.
     error: str | None  # Why it is not connected, where that is known.
+    behind: bool = False  # Whether it has more than its budget has let through.
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,3 +112,5 @@ class Status:
     connected: int
     ratings: int
     counters: Mapping[str, int]  # Since the node started.
+    block_budget: int = 0  # These two are the settings.
+    relayed_block_budget: int = 0

@@ -32,10 +32,19 @@ class Settings:
     time_units: int = Decay().units
     initial_p: float = Credibility().p
     initial_c: float = Credibility().c
+    follow: bool = True
+    held_bytes: int = 16 * limits.MIB
+    follow_bytes_a_day: int = 400_000
+    block_budget: int = 1000
+    relayed_block_budget: int = 200
 
     @property
     def window(self) -> float:
         return self.time_unit * self.time_units
+
+    @property
+    def ageing(self) -> Decay:
+        return Decay(self.decay, self.time_unit, self.time_units)
 
 
 def check_hops(value: object, what: str = "hops") -> int:
@@ -48,6 +57,10 @@ def check_sync_hops(value: object, what: str = "hops") -> int:
 
 def check_timeout(value: object, what: str = "timeout") -> float:
     return check_positive(value, what, limits.DAY)
+
+
+def _check_amount(value: object, what: str) -> int:
+    return check_integer(value, what, 0, 10**12)
 
 
 _CHECKS: dict[str, Callable[[object, str], object]] = {
@@ -65,6 +78,11 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
     "time_units": lambda value, what: check_integer(value, what, 1, 10_000),
     "initial_p": lambda value, what: check_number(value, what, 0.0, 1.0),
     "initial_c": check_number,
+    "follow": check_flag,
+    "held_bytes": _check_amount,
+    "follow_bytes_a_day": _check_amount,
+    "block_budget": _check_amount,
+    "relayed_block_budget": _check_amount,
 }
 
 

@@ -1,4 +1,5 @@
 import hashlib
+import itertools
 from pathlib import Path
 
 import anyio
@@ -66,3 +67,31 @@ async def assess_hearing(node, peer, subject, reports):
     async with anyio.create_task_group() as tasks:
         tasks.start_soon(respond)
         return await node.assess(subject, timeout=60)
+
+
+async def link_all(net, *chains):
+    """Each chain is a string of one-letter names, or a list of names."""
+    for chain in chains:
+        for a, b in itertools.pairwise(chain):
+            await net.link(a, b)
+
+
+async def held(node):
+    return {answer.subject: answer.verdict for answer in await node.recall()}
+
+
+async def looked_up(node, subject):
+    (answer,) = await node.recall(subject)
+    return answer
+
+
+def bad(*subjects, **details):
+    return [{"subject": subject, "score": 0.0, **details} for subject in subjects]
+
+
+def good(*subjects, **details):
+    return [{"subject": subject, "score": 1.0, **details} for subject in subjects]
+
+
+def numbered(prefix, count):
+    return [f"{prefix}{number:05}" for number in range(count)]

@@ -17,6 +17,7 @@ from p2pnode_protocol.subjects import canonical_subject
 from .. import blocking
 from ..blocklist.allowlist import Allowlist, Network
 from ..blocklist.blocks import Block, block_for, peer_names
+from ..blocklist.budgets import within_budgets
 from ..results import Assessment
 from .ip_filter import SessionFilter
 from .observer import Sighting
@@ -57,6 +58,8 @@ class Gate:
         self._held: dict[str, Assessment] = {}  # Distrusted by own and synced evidence.
         self._enforced: dict[str, Assessment] = {}  # What the blocks were made from.
         self._cursor = node.next_changes().cursor
+        self._budgets = node.status()
+        self._sources_over_budget = 0
         self._surveyed = -math.inf
         self._is_lifted = False
         self.blocks: Mapping[str, Block] = {}  # Replaced, never changed.
@@ -107,7 +110,7 @@ class Gate:
         self._ask(again)
 
     def refresh(self) -> None:
-        """Catch what no change announces: evidence that fades, and a witness that retracts."""
+        """Catch what no change announces: the word of a witness that is not followed."""
         try:
             self._allowlist = self._read_allowlist()
         except Error as error:
@@ -179,13 +182,16 @@ class Gate:
 
     def _enforce(self, names: Mapping[str, str]) -> None:
         answers = self._held | {s: one.answer for s, one in self._asked.items() if one.answer}
-        distrusted = _distrusted(answers.values())
+        unspared = (one for one in answers.values() if not self._allowlist.spares(one.subject))
+        kept, warnings = within_budgets(_distrusted(unspared).values(), self._budgets, names)
+        for warning in warnings if len(warnings) > self._sources_over_budget else ():
+            log.warning("%s", warning)
+        distrusted, self._sources_over_budget = _distrusted(kept), len(warnings)
         blocks = {
             subject: self.blocks[subject]
             if subject in self.blocks and self._enforced[subject] is answer
             else block_for(answer, names)
             for subject, answer in distrusted.items()
-            if not self._allowlist.spares(subject)
         }
         if not self._policy.observe:
             rules = {subject[3:]: True for subject in blocks}

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from p2pnode_protocol.ratings import GOOD, Rating
 
-from ..results import Assessment, Peer
+from ..results import Assessment, Peer, Status
 from .allowlist import Allowlist, network_of
+from .budgets import within_budgets
 
 _NAMES_SHOWN = 3
 
@@ -24,18 +26,23 @@ class Block:
     until: float  # When the newest bad rating stops counting. The block may end sooner.
 
 
-def blocks_from(
-    answers: Iterable[Assessment], allowlist: Allowlist, peers: Iterable[Peer]
-) -> list[Block]:
+class Listing(NamedTuple):
+    blocks: list[Block]
+    warnings: list[str]  # One for each source that has more blocks than its budget.
+    left_out: int
+
+
+def list_blocks(
+    answers: Iterable[Assessment], allowlist: Allowlist, peers: Iterable[Peer], status: Status
+) -> Listing:
     """A block for each distrusted address that is not spared, in order, IPv4 first."""
     names = peer_names(peers)
-    distrusted = {
-        network_of(answer.subject): answer
-        for answer in answers
-        if answer.verdict == "distrust" and not allowlist.spares(answer.subject)
-    }
-    order = sorted(distrusted, key=lambda network: (network.version, int(network[0])))
-    return [block_for(distrusted[network], names) for network in order]
+    distrusted = [a for a in answers if a.verdict == "distrust" and not allowlist.spares(a.subject)]
+    kept, warnings = within_budgets(distrusted, status, names)
+    networks = {network_of(answer.subject): answer for answer in kept}
+    order = sorted(networks, key=lambda network: (network.version, int(network[0])))
+    blocks = [block_for(networks[network], names) for network in order]
+    return Listing(blocks, warnings, len(distrusted) - len(kept))
 
 
 def peer_names(peers: Iterable[Peer]) -> dict[str, str]:
@@ -43,9 +50,8 @@ def peer_names(peers: Iterable[Peer]) -> dict[str, str]:
 
 
 def block_for(answer: Assessment, names: Mapping[str, str]) -> Block:
-    def bad_times(ratings: Iterable[Rating]) -> list[float]:
-        oldest = answer.time - answer.window
-        return [rating.time for rating in ratings if rating.score < GOOD and rating.time > oldest]
+    def bad_times(ratings: Sequence[Rating]) -> list[float]:
+        return [rating.time for rating in answer.counted(ratings) if rating.score < GOOD]
 
     own = bad_times(answer.own)
     others = {one.id: times for one in answer.witnesses if (times := bad_times(one.ratings))}
@@ -61,7 +67,7 @@ def block_for(answer: Assessment, names: Mapping[str, str]) -> Block:
         own=bool(own),
         accusers=tuple(others),
         reason=_reason(raters),
-        until=newest + answer.window,
+        until=newest + (answer.warning_window or answer.window),
     )
 
 

@@ -4,11 +4,13 @@ from pathlib import Path
 
 import click
 
-from ..results import Assessment
+from ..results import Assessment, Peer
 from .arguments import parse_params
 from .evidence import evidence_tree
 from .output import console, json_option, show
-from .session import PeerNames, open_session
+from .session import PeerNames, is_running, open_session
+
+_CATCH_UP_SECONDS = 1.5
 
 
 @click.command()
@@ -32,6 +34,8 @@ def ask(
     question["params"] = parse_params(params)
     with open_session(home, dials=True) as session:
         names = PeerNames(session)
+        if not is_running(session):  # Friends may have news of those who are offline now.
+            session.call(list[Peer], "reach_peers", timeout=_CATCH_UP_SECONDS)
         answer = session.call(Assessment, "assess", subject=names.resolve(subject), **question)
     if as_json:
         show(as_json, answer)

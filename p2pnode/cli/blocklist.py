@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from ..blocklist.allowlist import Allowlist, parse_networks
-from ..blocklist.blocks import blocks_from
+from ..blocklist.blocks import list_blocks
 from ..blocklist.formats import FORMATS, format_blocks, placeholder
 from ..results import Assessment, Peer, Status
 from .output import counted, json_option, note, show
@@ -45,15 +45,17 @@ def blocklist(
     model: str | None,
     as_json: bool,
 ) -> None:
-    """List the addresses that this node distrusts, from its own and its synced evidence.
+    """List the addresses that this node distrusts, from its own and its held evidence.
 
     Those in the home's file `allowlist` are left out. --json gives each block's reason and end.
     """
     extra = parse_networks(allow)
     with open_session(home) as session:
-        allowlist = Allowlist(home, session.call(Status, "status").address, extra, include_local)
+        status = session.call(Status, "status")
+        allowlist = Allowlist(home, status.address, extra, include_local)
         answers = session.call(list[Assessment], "recall", prefix="ip:", model=model)
-        blocks = blocks_from(answers, allowlist, session.call(list[Peer], "peers"))
+        peers = session.call(list[Peer], "peers")
+    blocks, warnings, left_out = list_blocks(answers, allowlist, peers, status)
     extension = out.suffix.lower().removeprefix(".") if out else ""
     format = format or (extension if extension in FORMATS else "dat")
     for_transmission = out is not None and out.absolute().parent.name == "blocklists"
@@ -73,5 +75,7 @@ def blocklist(
         click.echo(text, nl=False)
     if (out or not as_json) and rules < len(blocks):
         note(f"Left out {counted(len(blocks) - rules, 'IPv6 range')}: use --format dat for those.")
-    if spared := sum(answer.verdict == "distrust" for answer in answers) - len(blocks):
+    for warning in warnings:
+        note(f"Over budget: {warning}.")
+    if spared := sum(answer.verdict == "distrust" for answer in answers) - len(blocks) - left_out:
         note(f"Spared {spared:,} that it distrusts, as local, allowed or its own.")

@@ -98,9 +98,10 @@ def _describe(field: Field, value: Any) -> str:
 
 def _add_ratings(node: "Tree", ratings: Sequence[Rating], answer: Assessment) -> None:
     newest = sorted(ratings, key=lambda rating: rating.time)[::-1]
+    counting = answer.counted(ratings)
     for rating in newest[:_RATINGS_SHOWN]:
         age = answer.time - rating.time
-        details = [ago(age), rating_details(rating), "too old to count" * (age >= answer.window)]
+        details = [ago(age), rating_details(rating), "too old to count" * (rating not in counting)]
         score = (f"{rating.score:.2f}", "green" if rating.score >= GOOD else "red")
         node.add(_text(score, (f"  {', '.join(filter(None, details))}", "dim")))
     if older := newest[_RATINGS_SHOWN:]:

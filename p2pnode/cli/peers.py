@@ -51,12 +51,17 @@ def list_peers(home: Path, as_json: bool) -> None:
             "yes" if peer.consult else "no",
             f"{peer.p:.3f}",
             f"{peer.c:g}",
-            "connected" if peer.connected else ": ".join(filter(None, ("offline", peer.error))),
+            _link(peer),
         )
         for peer in peers
     ]
     lines = table(("NAME", "ADDRESS", "CONSULT", "P", "C", "LINK"), rows)
     show(as_json, peers, *(lines if peers else ["No peers yet: try `p2pnode invite`."]))
+
+
+def _link(peer: Peer) -> str:
+    state = "connected" if peer.connected else ": ".join(filter(None, ("offline", peer.error)))
+    return f"{state}; it has more than its budget lets in" if peer.behind else state
 
 
 @peer.command()

@@ -18,7 +18,10 @@ from ..settings import Settings
 from ..store import PeerRecord
 from .context import Context
 from .evidence.dossiers import Dossiers
-from .evidence.sync import Syncer
+from .evidence.feeds import Feeds
+from .evidence.following import Following
+from .evidence.held import Held
+from .evidence.transactions import Update
 from .links.connection import Connection, Line
 from .links.links import ChannelMaker, Links
 from .peers.admission import Admission
@@ -27,6 +30,8 @@ from .queries.publisher import Publisher
 from .queries.responder import Responder
 from .queries.searches import Searches
 from .ratings.ledger import Ledger
+from .ratings.reminders import Reminders
+from .ratings.transactions import Change
 from .snapshot import Snapshot
 from .verdicts.assessor import Assessor
 from .verdicts.changes import VerdictChanges
@@ -61,15 +66,18 @@ class Core:
             io, identity, settings, snapshot.digest, snapshot.interests
         )
         self._responder = Responder(io, node_id, settings.window, roster, publisher, searches)
-        self._dossiers = dossiers = Dossiers(io, settings.window, roster, self._on_evidence)
-        self._syncer = Syncer(io, node_id, settings, roster, publisher, dossiers, verified)
+        self._dossiers = dossiers = Dossiers(io, settings.window, self._on_prune)
+        self._held = held = Held(
+            io, settings.held_bytes, roster, publisher, snapshot, self._on_held
+        )
+        self._following = Following(io, node_id, settings, roster, held, verified)
+        self._feeds = Feeds(io, node_id, settings.share_local_addresses, held, snapshot.epoch)
         self._ledger = ledger = Ledger(
-            io, identity, roster, publisher, dossiers, snapshot.outcomes, snapshot.standings
+            io, identity, settings, roster, dossiers, snapshot, self._on_dealing
         )
-        self._assessor = Assessor(
-            io, node_id, settings, roster, publisher, searches, dossiers, ledger
-        )
-        self._changes = VerdictChanges(io, settings, self._assessor)
+        self._reminders = Reminders(io, node_id, roster, held, ledger, self._feeds.start_over)
+        self._assessor = Assessor(io, node_id, settings, roster, searches, dossiers, held, ledger)
+        self._changes = VerdictChanges(io, settings, self._assessor, held)
         for record in snapshot.peers:
             roster.add(record)
 
@@ -79,7 +87,7 @@ class Core:
         """Begin to dial peers, and to sync if that is set."""
         self.dial()
         if interval := self._settings.sync_interval:
-            self._io.background(self._syncer.keep_synced(interval))
+            self._io.background(self._following.keep_synced(interval))
 
     def dial(self) -> None:
         """Dial every unlinked peer now."""
@@ -139,27 +147,31 @@ class Core:
     def take_lessons(self, peers: Sequence[PeerRecord], standings: Mapping[str, float]) -> None:
         """Go by another node's credibilities from now on, in memory only."""
         self._ledger.take_lessons(peers, standings)
+        self._assessor.weights_changed()
 
     # For `Node`.
 
     def assess(self, subject: str, *terms: Any) -> Work[Assessment]:
         """`terms` are the further arguments of `pose`."""
         question = pose(self._settings, subject, *terms)
-        answer = yield from self._assessor.assess(question)
-        self._changes.note(question, answer)
+        if not question.hops:
+            return (yield from self._assessor.look(question))
+        answer, search = yield from self._assessor.assess(question)
+        self._changes.note(question, answer, search)
         return answer
 
     def assess_many(self, subjects: Sequence[str], *terms: Any) -> Work[list[Assessment]]:
         return all_of(self.assess(subject, *terms) for subject in subjects)
 
     def recall(self, subjects: Sequence[str], model: str | None) -> Work[list[Assessment]]:
-        return all_of(self._recall(subject, model) for subject in subjects)
+        return all_of(self.assess(subject, (), 0, model) for subject in subjects)
 
     def subjects(self, prefix: str) -> Work[list[str]]:
         return iter(self._io.store(lambda store: store.subjects(prefix)))
 
     def sync(self, hops: int | None, seconds: float) -> Work[Synced]:
-        return self._syncer.sync(hops or self._settings.sync_hops, seconds)
+        self._dossiers.tidy()
+        return self._following.sync(hops or self._settings.sync_hops, seconds)
 
     def next_changes(self, after: int | None, seconds: float) -> Work[Changes]:
         return self._changes.next_changes(after, seconds)
@@ -180,7 +192,8 @@ class Core:
         return iter(self._io.store(lambda store: store.ratings(subject)))
 
     def set_interests(self, interests: Mapping[str, float]) -> Work[None]:
-        return self._publisher.set_interests(interests)
+        yield from self._publisher.set_interests(interests)
+        self._on_weights()
 
     def interests(self) -> Work[dict[str, float]]:
         return at_once(dict(self._publisher.interests))
@@ -190,20 +203,32 @@ class Core:
     ) -> Work[Peer]:
         peer = yield from self._admission.add_peer(peer_id, endpoint, name, consult)
         if not consult:
-            self._dossiers.invalidate_all()
+            yield from self._held.forget_peers()
+            self._on_weights()
         return peer
 
     def remove_peer(self, peer_id: str) -> Work[None]:
         yield from self._admission.remove_peer(peer_id)
-        self._dossiers.invalidate_all()
+        yield from self._held.forget_peers()
+        self._on_weights()
 
     def peers(self) -> Work[list[Peer]]:
-        return at_once([self._roster.describe(peer_id) for peer_id in self._roster.peers])
+        return at_once(
+            [self._roster.describe(one, self._held.is_behind(one)) for one in self._roster.peers]
+        )
 
     def reach_peers(self, seconds: float) -> Work[list[Peer]]:
+        def reach() -> Work[None]:
+            lines = [peer.line for peer in self._roster.peers.values()]
+            yield from all_of(iter(self._links.reach(line)) for line in lines)
+            yield from self._reminders.finish()
+
         self.dial()
-        reaching = [iter(self._links.reach(peer.line)) for peer in self._roster.peers.values()]
-        yield from self._io.wait(start(all_of(reaching)), seconds)
+        deadline = self._io.clock + seconds
+        reached = start(reach())
+        yield from self._io.wait(reached, seconds)
+        if deadline > self._io.clock:
+            yield from self._following.catch_up(deadline - self._io.clock)
         return (yield from self.peers())
 
     def invite(self, endpoint: Endpoint, name: str | None, seconds: float) -> Work[str]:
@@ -223,33 +248,67 @@ class Core:
             connected=len(links) - links.count(None),
             ratings=ratings,
             counters=dict(sorted(self._io.counters.items())),
+            block_budget=self._settings.block_budget,
+            relayed_block_budget=self._settings.relayed_block_budget,
         )
 
     # Between the rooms.
 
-    def _recall(self, subject: str, model: str | None) -> Work[Assessment]:
-        question = pose(self._settings, subject, hops=0, model=model)._replace(settles=False)
-        answer = yield from self._assessor.assess(question)
-        self._changes.note_recalled(question, answer)
-        return answer
-
     def _on_linked(self, line: Line) -> None:
         peer = self._roster.linked(line)
         self._searches.linked(peer)
-        self._syncer.linked(peer)
+        self._feeds.unlinked(peer)
+        self._reminders.linked(peer)
+        self._following.linked(peer)
 
     def _on_lost(self, line: Line) -> None:
         peer = self._roster.lost(line)
         self._searches.lost(peer)
-        self._syncer.lost(peer)
+        self._feeds.unlinked(peer)
+        self._reminders.lost(peer)
+        self._following.lost(peer)
 
     def _on_added(self, peer: Neighbour) -> None:
         if connection := peer.line.connection:
             self._publisher.promote(connection)
+        self._following.added(peer)
+        self._assessor.weights_changed()
 
-    def _on_evidence(self, subjects: Sequence[str]) -> None:
-        self._assessor.evidence_changed()
-        self._changes.recheck(subjects)
+    def _on_weights(self) -> None:
+        """A credibility, a similarity or the set of peers has changed."""
+        self._assessor.weights_changed()
+        self._feeds.held_changed()
+        self._changes.recheck_all()
+
+    def _on_subjects(self, subjects: Sequence[str]) -> None:
+        """Own or held evaluations of these have changed."""
+        for subject in subjects:
+            self._dossiers.forget(subject)
+        if subjects:
+            self._assessor.evidence_changed()
+            self._changes.recheck(subjects)
+
+    def _on_held(self, update: Update) -> None:
+        self._on_subjects(update.subjects)
+        self._assessor.weights_changed()
+        authors = [*update.holdings, *(author for _, author in update.sources)]
+        if update.is_rerouted:
+            authors += [a for peer_id in update.states for a in self._held.brought_by(peer_id)]
+            self._changes.recheck_all()
+        self._feeds.held_changed(authors)
+        self._dossiers.tidy()
+
+    def _on_dealing(self, change: Change) -> None:
+        self._on_subjects(change.subjects)
+        if self._publisher.publish(change.evaluations):
+            self._feeds.own_word_changed()
+        if change.held and change.held.holdings:
+            self._held.apply(change.held)
+        if change.has_lessons:
+            self._on_weights()
+
+    def _on_prune(self, before: float) -> None:
+        self._io.background(self._held.forget_peers(before, self._following.live()))
 
     def _on_opening(self, connection: Connection, message: messages.Message) -> None:
         match message:
@@ -271,14 +330,24 @@ class Core:
         elif type(message) is messages.DigestPage:
             self._roster.on_digest(peer, message)
         elif type(message) is messages.Interests:
-            self._roster.on_interests(peer, message)
+            if self._roster.on_interests(peer, message) and self._publisher.interests:
+                self._on_weights()
         elif type(message) is messages.Refusal:
             self._searches.on_refusal(peer, message)
-            self._syncer.on_refusal(peer, message)
+            self._following.on_refusal(peer, message)
+            self._reminders.on_refusal(peer, message)
         elif type(message) is messages.SyncRequest:
-            self._io.background(self._syncer.serve(connection, peer, message))
-        elif type(message) is messages.SyncPage:
-            self._syncer.on_page(peer, message)
+            self._io.background(self._feeds.serve_version_1(connection, peer, message))
+        elif type(message) is messages.Follow:
+            self._feeds.on_follow(connection, peer, message)
+        elif type(message) is messages.Hurry:
+            self._feeds.on_hurry(peer, message)
+        elif type(message) is messages.FollowPage or type(message) is messages.SyncPage:
+            self._following.on_page(peer, message)
+        elif type(message) is messages.Remind:
+            self._io.background(self._reminders.serve(connection, peer, message))
+        elif type(message) is messages.Reminder:
+            self._reminders.on_reminder(peer, message)
         elif type(message) is messages.Subscribe:
             self._publisher.subscribe(connection, with_digest=peer.record is not None)
         elif type(message) is messages.Ping:

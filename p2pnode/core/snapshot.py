@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from p2pnode_protocol.digest import Digest
+from p2pnode_protocol.evaluations import sequence_at
 
 from ..models.ipbs.credibility import Outcomes
 from ..settings import Settings
-from ..store import PeerRecord, Store
+from ..store import Holding, PeerRecord, Source, Store, SyncState
 
 
 class Snapshot(NamedTuple):
@@ -17,9 +18,15 @@ class Snapshot(NamedTuple):
     digest: Digest
     outcomes: Outcomes
     standings: dict[str, float]
+    epoch: int
+    sync_states: dict[str, SyncState]
+    sources: list[Source]
+    holdings: dict[str, Holding]
 
     @classmethod
     def load(cls, store: Store, settings: Settings, now: float) -> "Snapshot":
+        if not store.epoch():  # It has been restored.
+            begin_epoch(store, now)
         fingerprints = store.fingerprints(
             local=settings.share_local_addresses, retracted_after=now - settings.window
         )
@@ -29,4 +36,17 @@ class Snapshot(NamedTuple):
             Digest.of(fingerprints),
             store.outcomes(),
             store.standings(),
+            store.epoch(),
+            {peer: state for peer in store.synced_peers() if (state := store.sync_state(peer))},
+            store.sources(),
+            store.holdings(),
         )
+
+
+def begin_epoch(store: Store, now: float) -> int:
+    """The store has gone back in time: followers start over, and peers remind us of our word."""
+    epoch = max(sequence_at(now), store.epoch() + 1)
+    store.put_epoch(epoch)
+    for peer in store.peers():
+        store.put_peer(peer._replace(must_remind=True))
+    return epoch

@@ -66,6 +66,7 @@ _NAMES: Schema = {"type": "array", "items": _TEXT}
 FIELDS = {
     **{field.name: Field(field.check, field.kind.schema()) for field in ratings.FIELDS},
     "after": Field(_check_cursor, _number(kind="integer")),
+    "cautious": Field(lambda value: check_flag(value, "cautious"), _FLAG),
     "hops": Field(check_hops, _number(limits.HOPS, "integer")),
     "include_local": Field(_check_switch, _FLAG),
     "interests": Field(check_interests, NamedNumbers("interest").schema()),

@@ -1,5 +1,6 @@
 """The routes, in one table that both serves them and describes them."""
 
+import logging
 from collections.abc import Awaitable, Callable
 from functools import partial
 
@@ -10,7 +11,7 @@ from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import DETAILS, Rating
 
 from ..blocklist.allowlist import Allowlist
-from ..blocklist.blocks import Block, blocks_from
+from ..blocklist.blocks import Block, list_blocks
 from ..blocklist.formats import FORMATS, format_blocks, placeholder
 from ..errors import HomeError
 from ..results import Assessment, Peer, Status, Synced
@@ -20,6 +21,8 @@ from .inputs import Refusal, check_field
 from .metrics import METRICS_TYPE, format_metrics
 from .openapi import describe
 from .route import Call, Route
+
+log = logging.getLogger("p2pnode")
 
 
 def _node_call(name: str) -> Callable[[Call], Awaitable[object]]:
@@ -45,14 +48,17 @@ async def _set_interests(call: Call) -> dict[str, float]:
 async def _blocks(call: Call) -> list[Block]:
     include_local = call.arguments.get("include_local", False)
     answers = await call.node.recall(prefix="ip:", model=call.arguments.get("model"))
-    peers = await call.node.peers()
+    peers, status = await call.node.peers(), await call.node.status()
 
     def choose() -> list[Block]:
         try:
             allowlist = Allowlist(call.home, call.node.address, (), include_local)
         except InputError as error:  # The fault is not this caller's.
             raise HomeError(str(error)) from None
-        return blocks_from(answers, allowlist, peers)
+        listing = list_blocks(answers, allowlist, peers, status)
+        for warning in listing.warnings:
+            log.warning("%s", warning)
+        return listing.blocks
 
     return await anyio.to_thread.run_sync(choose)
 
@@ -113,6 +119,14 @@ ROUTES = [
         list[Assessment],
         required=("subjects",),
         optional=_QUESTION,
+    ),
+    Route(
+        "POST /v1/choose",
+        "Ask about many subjects, and get those worth dealing with, best first",
+        _node_call("choose"),
+        list[Assessment],
+        required=("subjects",),
+        optional=("categories", "cautious"),
     ),
     Route(
         "POST /v1/record",

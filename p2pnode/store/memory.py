@@ -1,38 +1,69 @@
 """The store of a virtual node. It is a few hundred bytes when empty; SQLite is far more."""
 
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, sequence_at
-from p2pnode_protocol.query import Report
+from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import is_local_address
 
-from ..models.ipbs.credibility import NEWCOMER, Advice, Outcomes
-from . import Held, InvitationRecord, PeerRecord, update_standings
+from ..models.ipbs.credibility import NEWCOMER, Outcomes
+from .interface import update_standings
+from .records import (
+    Copy,
+    Forgotten,
+    Holding,
+    InvitationRecord,
+    PeerRecord,
+    Settled,
+    Source,
+    SyncState,
+    Unsettled,
+)
+
+
+class _Kept(NamedTuple):
+    evaluation: Evaluation
+    listed: int
+    change: int
+    is_urgent: bool
+
+    def copy(self) -> Copy:
+        return Copy(self.evaluation.subject, self.change, self.is_urgent, self.evaluation.signed)
 
 
 class MemoryStore:
+    """Owns its tables, which are plain containers. Its methods are those of `Store`."""
+
     def __init__(self) -> None:
         self._peers: dict[str, PeerRecord] = {}
         self._interests: dict[str, float] = {}
         self._ratings: dict[str, list[tuple[float, int, Rating]]] = {}
         self._recorded = 0
-        self._evaluations: dict[str, tuple[Evaluation, int]] = {}
-        self._seen: dict[str, dict[str, tuple[Evaluation, float]]] = {}
-        self._advice: dict[str, tuple[Mapping[str, Advice], float]] = {}
+        self._evaluations: dict[str, _Kept] = {}
+        self._seen: dict[str, dict[str, tuple[Evaluation, float, int]]] = {}  # With its number.
+        self._seen_count = 0
+        self._advice: dict[str, tuple[Unsettled, float]] = {}
+        self._settled: dict[str, tuple[Settled, float]] = {}
+        self._forgotten: dict[str, Forgotten] = {}
+        self._epoch = 1
         self._outcomes = Outcomes()
         self._standings: dict[str, float] = {}
-        self._synced: dict[str, dict[str, dict[str, Held]]] = {}  # By subject, author and peer.
+        self._held: dict[str, dict[str, _Kept]] = {}  # By subject and author.
+        self._holdings: dict[str, Holding] = {}
+        self._lanes: dict[tuple[str | None, bool], list[tuple[int, str]]] = {}
+        self._sources: dict[str, dict[str, Source]] = {}  # By author and peer.
+        self._sync_states: dict[str, SyncState] = {}
         self._changes: list[tuple[int, str, str | None]] = []
-        self._pulls: dict[int, float] = {}  # By change number.
         self._last_change = 0
         self._invitations: dict[bytes, InvitationRecord] = {}
 
     def peers(self) -> list[PeerRecord]:
-        return list(self._peers.values())
+        return sorted(self._peers.values(), key=lambda peer: (peer.rank, peer.id))
 
     def peer(self, peer_id: str) -> PeerRecord | None:
         return self._peers.get(peer_id)
@@ -54,7 +85,7 @@ class MemoryStore:
         return [rating for _, _, rating in sorted(row for rows in lists for row in rows)]
 
     def knows(self, subject: str) -> bool:
-        tables = (self._ratings, self._seen, self._synced, self._advice)
+        tables = (self._ratings, self._seen, self._held, self._advice)
         return any(subject in table for table in tables)
 
     def has_ratings(self, subject: str) -> bool:
@@ -76,7 +107,7 @@ class MemoryStore:
         update_standings(self._standings, standings)
 
     def subjects(self, prefix: str) -> list[str]:
-        return sorted(name for name in {*self._ratings, *self._synced} if name.startswith(prefix))
+        return sorted(name for name in {*self._ratings, *self._held} if name.startswith(prefix))
 
     def count_ratings(self) -> int:
         return sum(map(len, self._ratings.values()))
@@ -91,16 +122,29 @@ class MemoryStore:
     def evaluation(self, subject: str) -> Evaluation | None:
         return self._evaluations[subject][0] if subject in self._evaluations else None
 
-    def put_evaluation(self, evaluation: Evaluation) -> None:
-        subject = evaluation.subject
-        if subject in self._evaluations:
-            self._unlist(self._evaluations[subject][1])
-        self._evaluations[subject] = evaluation, self._list(evaluation.sequence, subject, None)
+    def put_evaluation(self, evaluation: Evaluation, is_urgent: bool) -> None:
+        if old := self._evaluations.get(evaluation.subject):
+            self._unlist(old, None)
+        change = self._next_change(evaluation.sequence)
+        kept = self._evaluations[evaluation.subject] = _Kept(evaluation, change, change, is_urgent)
+        self._list(kept, None)
+
+    def forgotten(self, subject: str) -> Forgotten:
+        return self._forgotten.get(subject, Forgotten())
+
+    def put_forgotten(self, subject: str, forgotten: Forgotten) -> None:
+        self._forgotten[subject] = forgotten
+
+    def epoch(self) -> int:
+        return self._epoch
+
+    def put_epoch(self, epoch: int) -> None:
+        self._epoch = epoch
 
     def fingerprints(self, *, local: bool, retracted_after: float) -> list[int]:
         return [
             fingerprint(subject)
-            for subject, (evaluation, _) in self._evaluations.items()
+            for subject, (evaluation, *_) in self._evaluations.items()
             if (local or not is_local_address(subject))
             and (evaluation.ratings or evaluation.sequence > sequence_at(retracted_after))
         ]
@@ -109,81 +153,158 @@ class MemoryStore:
         start = bisect_left(self._changes, (after + 1,))
         return self._changes[start : start + limit]
 
-    def synced(self, subject: str | None = None, author: str | None = None) -> list[Held]:
-        subjects = self._synced.values() if subject is None else [self._synced.get(subject, {})]
+    def copies(self, author: str | None, is_urgent: bool, after: int, limit: int) -> list[Copy]:
+        lane = self._lanes.get((author, is_urgent), [])
+        start = bisect_left(lane, (after + 1,))
         return [
-            held
-            for authors in subjects
-            for copies in (authors.values() if author is None else [authors.get(author, {})])
-            for held in copies.values()
+            (self._evaluations[subject] if author is None else self._held[subject][author]).copy()
+            for _, subject in lane[start : start + limit]
         ]
 
-    def count_synced(self, subject: str, peer_id: str) -> int:
-        return sum(peer_id in copies for copies in self._synced.get(subject, {}).values())
-
-    def put_synced(self, report: Report, time: float, pull: float) -> None:
-        subject, author = report.evaluation.subject, report.evaluation.author
-        copies = self._synced.setdefault(subject, {}).setdefault(author, {})
-        if old := copies.get(report.path[0]):
-            self._unlist(old.change)
-        copies[report.path[0]] = Held(report, self._list(sequence_at(time), subject, author))
-        self.confirm_synced(report, pull)
-
-    def confirm_synced(self, report: Report, pull: float) -> None:
-        said, path, _ = report
-        self._pulls[self._synced[said.subject][said.author][path[0]].change] = pull
-
-    def delete_synced(self, peer_id: str, unless_pulled: float = -1.0) -> list[tuple[str, int]]:
-        doomed = [
-            held
-            for held in self.synced()
-            if held.report.path[0] == peer_id and self._pulls[held.change] != unless_pulled
+    def held(self, subject: str | None = None) -> list[Evaluation]:
+        return [
+            kept.evaluation
+            for name in (sorted(self._held) if subject is None else [subject])
+            for _, kept in sorted(self._held.get(name, {}).items())
         ]
-        for (said, _, _), change in doomed:
-            self._unlist(change)
-            authors = self._synced[said.subject]
-            del authors[said.author][peer_id]
-            if not authors[said.author]:
-                del authors[said.author]
-            if not authors:
-                del self._synced[said.subject]
-        return [(said.subject, len(said.signed)) for (said, _, _), _ in doomed]
 
-    def _list(self, earliest: int, subject: str, author: str | None) -> int:
+    def held_copy(self, subject: str, author: str) -> Copy | None:
+        kept = self._held.get(subject, {}).get(author)
+        return kept.copy() if kept else None
+
+    def is_urgent(self, subject: str) -> bool:
+        every = (self._evaluations.get(subject), *self._held.get(subject, {}).values())
+        return any(kept and kept.is_urgent for kept in every)
+
+    def put_held(self, evaluation: Evaluation, is_urgent: bool, time: float) -> None:
+        change = self._next_change(sequence_at(time))
+        self._hold(_Kept(evaluation, change, change, is_urgent))
+
+    def delete_held(self, subject: str, author: str) -> None:
+        if old := self._held.get(subject, {}).pop(author, None):
+            self._next_change(0)
+            self._unlist(old, author)
+            size, last = self._holdings.pop(author)
+            if size := size - len(old.evaluation.signed):
+                self._holdings[author] = Holding(size, last)
+            if not self._held[subject]:
+                del self._held[subject]
+
+    def make_urgent(self, subject: str, time: float) -> list[str]:
+        held = self._held.get(subject, {})
+        authors = sorted(author for author, kept in held.items() if not kept.is_urgent)
+        for author in authors:
+            change = self._next_change(sequence_at(time))
+            self._hold(held[author]._replace(change=change, is_urgent=True))
+        return authors
+
+    def relist(self, author: str, time: float) -> None:
+        lanes = (self._lanes.get((author, is_urgent), ()) for is_urgent in (False, True))
+        every = [self._held[subject][author] for lane in lanes for _, subject in lane]
+        for kept in sorted(every, key=lambda kept: kept.listed):
+            self._hold(kept._replace(listed=self._next_change(sequence_at(time))))
+
+    def holding(self, author: str) -> Holding:
+        return self._holdings.get(author, Holding())
+
+    def holdings(self) -> dict[str, Holding]:
+        return dict(self._holdings)
+
+    def sources(self, peer: str | None = None, author: str | None = None) -> list[Source]:
+        authors = self._sources.values() if author is None else [self._sources.get(author, {})]
+        if peer is not None:
+            return sorted(sources[peer] for sources in authors if peer in sources)
+        return sorted(source for sources in authors for source in sources.values())
+
+    def put_source(self, source: Source) -> None:
+        self._sources.setdefault(source.author, {})[source.peer] = source
+
+    def delete_source(self, peer: str, author: str) -> None:
+        if self._sources.get(author, {}).pop(peer, None) and not self._sources[author]:
+            del self._sources[author]
+
+    def sync_state(self, peer: str) -> SyncState | None:
+        return self._sync_states.get(peer)
+
+    def put_sync_state(self, peer: str, state: SyncState | None) -> None:
+        self._sync_states.pop(peer, None)
+        if state:
+            self._sync_states[peer] = state
+
+    def synced_peers(self) -> list[str]:
+        return sorted(self._sync_states)
+
+    def _hold(self, kept: _Kept) -> None:
+        author, held = kept.evaluation.author, self._held.setdefault(kept.evaluation.subject, {})
+        size, last = self.holding(author)
+        if old := held.get(author):
+            self._unlist(old, author)
+            size -= len(old.evaluation.signed)
+        held[author] = kept
+        self._list(kept, author)
+        changed = Cursors(0, kept.change) if kept.is_urgent else Cursors(kept.change, 0)
+        size += len(kept.evaluation.signed)
+        self._holdings[author] = Holding(size, Cursors(*map(max, last, changed)))
+
+    def _next_change(self, earliest: int) -> int:
         self._last_change = max(self._last_change + 1, earliest)
-        self._changes.append((self._last_change, subject, author))
         return self._last_change
 
-    def _unlist(self, change: int) -> None:
-        self._pulls.pop(change, None)
-        del self._changes[bisect_left(self._changes, (change,))]
+    def _list(self, kept: _Kept, author: str | None) -> None:
+        subject = kept.evaluation.subject
+        insort(self._changes, (kept.listed, subject, author))
+        insort(self._lanes.setdefault((author, kept.is_urgent), []), (kept.change, subject))
+
+    def _unlist(self, kept: _Kept, author: str | None) -> None:
+        del self._changes[bisect_left(self._changes, (kept.listed,))]
+        lane = self._lanes[author, kept.is_urgent]
+        del lane[bisect_left(lane, (kept.change,))]
+
+    def seen_by(self, author: str, after: int, limit: int) -> tuple[list[bytes], int | None]:
+        rows = [held[author] for held in self._seen.values() if author in held]
+        found = sorted((number, said.signed) for said, _, number in rows if number > after)[:limit]
+        return [signed for _, signed in found], found[-1][0] if found else None
+
+    def seen_copy(self, subject: str, author: str) -> Evaluation | None:
+        row = self._seen.get(subject, {}).get(author)
+        return row[0] if row else None
 
     def seen(self, subject: str) -> list[Evaluation]:
-        return [evaluation for evaluation, _ in self._seen.get(subject, {}).values()]
+        return [row[0] for row in self._seen.get(subject, {}).values()]
 
     def put_seen(self, subject: str, evaluations: Iterable[Evaluation], time: float) -> None:
-        held = self._seen.setdefault(subject, {})
         for evaluation in evaluations:
-            author = evaluation.author
+            author, held = evaluation.author, self._seen.setdefault(subject, {})
             if author not in held or evaluation.supersedes(held[author][0]):
                 held.pop(author, None)
-                held[author] = evaluation, time
+                self._seen_count += 1
+                held[author] = evaluation, time, self._seen_count
 
     def trim_seen(self, subject: str) -> None:
         held = self._seen.get(subject, {})
         for author in list(held)[: -limits.SEEN_PER_SUBJECT]:
             del held[author]
 
-    def advice(self, subject: str) -> Mapping[str, Advice]:
-        return self._advice[subject][0] if subject in self._advice else {}
+    def unsettled(self, subject: str) -> Unsettled:
+        return self._advice[subject][0] if subject in self._advice else Unsettled()
 
-    def put_advice(self, subject: str, advice: Mapping[str, Advice], time: float) -> None:
+    def put_unsettled(self, subject: str, unsettled: Unsettled, time: float) -> None:
         self._advice.pop(subject, None)
-        if advice:
-            self._advice[subject] = advice, time
+        if unsettled.advice:
+            self._advice[subject] = unsettled, time
+
+    def keep_for_shared(self, subject: str) -> None:
+        if row := self._advice.get(subject):
+            self._advice[subject] = row[0]._replace(is_shared_only=True), row[1]
+
+    def settled(self, subject: str) -> Settled:
+        return self._settled[subject][0] if subject in self._settled else Settled()
+
+    def put_settled(self, subject: str, settled: Settled, time: float) -> None:
+        self._settled[subject] = settled, time
 
     def invitations(self) -> list[InvitationRecord]:
-        return list(self._invitations.values())
+        return sorted(self._invitations.values())
 
     def put_invitation(self, invitation: InvitationRecord) -> None:
         self._invitations[invitation.secret_hash] = invitation
@@ -192,12 +313,13 @@ class MemoryStore:
         self._invitations.pop(secret_hash, None)
 
     def prune(self, before: float) -> None:
-        advice = [item for item in self._advice.items() if item[1][1] >= before]
-        self._advice = dict(advice[-limits.UNSETTLED_ADVICE :])
+        advice = list(self._advice.items())[-limits.UNSETTLED_ADVICE :]
+        self._advice = {subject: row for subject, row in advice if row[1] >= before}
+        self._settled = {subject: row for subject, row in self._settled.items() if row[1] >= before}
         rows = [row for held in self._seen.values() for row in held.values()]
         room = limits.SEEN_BYTES
-        for evaluation, time in sorted(rows, key=lambda row: -row[1]):
-            room -= len(evaluation.signed)
+        for evaluation, time, _ in sorted(rows, key=lambda row: -row[2]):
+            room -= len(evaluation.signed) if time >= before else 0
             if time < before or room < 0:
                 del self._seen[evaluation.subject][evaluation.author]
         self._seen = {subject: held for subject, held in self._seen.items() if held}

@@ -4,8 +4,12 @@ A new database takes the same steps as an old one. To change the format, append 
 `MIGRATIONS`. A released step never changes.
 """
 
+import json
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable
+
+from p2pnode_protocol.evaluations import Evaluation, read_evaluation
 
 Step = (
     str | Callable[[sqlite3.Connection], None]
@@ -44,8 +48,91 @@ CREATE TABLE standings (id INTEGER PRIMARY KEY, node TEXT NOT NULL UNIQUE, recen
 CREATE TABLE invitations (secret_hash BLOB PRIMARY KEY, name TEXT, expires REAL NOT NULL);
 """
 
+_FORMAT_2 = """
+ALTER TABLE peers ADD shared_p REAL NOT NULL DEFAULT 0;
+ALTER TABLE peers ADD shared_c REAL NOT NULL DEFAULT 0;
+ALTER TABLE peers ADD shared_recent REAL NOT NULL DEFAULT 0;
+ALTER TABLE peers ADD must_remind INTEGER NOT NULL DEFAULT 0;
+UPDATE peers SET shared_p = p, shared_c = c, shared_recent = recent;
+ALTER TABLE evaluations ADD urgent INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX urgent_evaluations ON evaluations (change) WHERE urgent;
+ALTER TABLE advice ADD heard BLOB NOT NULL DEFAULT x'';
+ALTER TABLE advice ADD evidence REAL NOT NULL DEFAULT 0;
+ALTER TABLE advice ADD shared_only INTEGER NOT NULL DEFAULT 0;
+CREATE TABLE settled (
+    subject TEXT PRIMARY KEY, time REAL NOT NULL, own BLOB NOT NULL, shared BLOB NOT NULL
+);
+CREATE TABLE forgotten (
+    subject TEXT PRIMARY KEY, sequence INTEGER NOT NULL, amended INTEGER NOT NULL
+) WITHOUT ROWID;
+CREATE TABLE held (
+    listed INTEGER PRIMARY KEY, subject TEXT NOT NULL, author TEXT NOT NULL,
+    change INTEGER NOT NULL, urgent INTEGER NOT NULL, signed BLOB NOT NULL, UNIQUE (subject, author)
+);
+CREATE INDEX held_lanes ON held (author, urgent, change);
+CREATE TABLE holdings (
+    author TEXT PRIMARY KEY, size INTEGER NOT NULL,
+    routine INTEGER NOT NULL, urgent INTEGER NOT NULL
+) WITHOUT ROWID;
+CREATE TABLE sources (
+    peer TEXT NOT NULL, author TEXT NOT NULL, routes TEXT NOT NULL, routine INTEGER NOT NULL,
+    urgent INTEGER NOT NULL, missed INTEGER NOT NULL, pull REAL NOT NULL, PRIMARY KEY (peer, author)
+) WITHOUT ROWID;
+CREATE INDEX sources_by_author ON sources (author);
+CREATE TABLE sync_states (peer TEXT PRIMARY KEY, state TEXT NOT NULL);
+"""
+
+_AFTER_HOLDING_ONCE = """
+UPDATE held SET urgent = 1 WHERE subject IN
+    (SELECT subject FROM held WHERE urgent UNION SELECT subject FROM evaluations WHERE urgent);
+INSERT INTO holdings SELECT author, sum(length(signed)), max(change * (1 - urgent)),
+    max(change * urgent) FROM held GROUP BY author;
+DROP TABLE synced;
+UPDATE peers SET sync = NULL;
+"""
+
+
+def _hold_each_evaluation_once(database: sqlite3.Connection) -> None:
+    """Format 1 kept a copy for each peer that brought one, with its path."""
+    run = database.execute
+
+    def read(signed: bytes) -> Evaluation:
+        return read_evaluation(signed, verified=True)
+
+    own = run("SELECT change, signed FROM evaluations").fetchall()
+    urgent = [(change,) for change, signed in own if read(signed).is_urgent]
+    database.executemany("UPDATE evaluations SET urgent = 1 WHERE change = ?", urgent)
+    routes: defaultdict[tuple[str, str], dict[tuple[str, ...], float]] = defaultdict(dict)
+    links: defaultdict[str, dict[str, list[float]]] = defaultdict(dict)
+    pulls: dict[tuple[str, str], float] = {}
+    for change, subject, author, peer, path, weight, pull, signed in run(
+        "SELECT * FROM synced ORDER BY change"
+    ):
+        below = tuple(path.split()[1:])
+        routes[peer, author][below], pulls[peer, author] = weight, pull
+        links[peer].update({relay: [1.0, 1.0] for relay in below[:1]})
+        said, key = read(signed), (subject, author)
+        rival = run("SELECT signed FROM held WHERE subject = ? AND author = ?", key).fetchone()
+        if rival is None or said.supersedes(read(rival[0])):
+            row = (change, *key, change, said.is_urgent, signed)
+            run("REPLACE INTO held VALUES (?, ?, ?, ?, ?, ?)", row)
+    for key, weights in routes.items():
+        text = json.dumps([(path, weight, weight) for path, weight in weights.items()])
+        run("INSERT INTO sources VALUES (?, ?, ?, 0, 0, 0, ?)", (*key, text, pulls[key]))
+    for peer, text in run("SELECT id, sync FROM peers WHERE sync IS NOT NULL").fetchall():
+        cursor, hops, started, time, p, similarity, *_ = json.loads(text)
+        state = [hops, time, p, similarity, links[peer], [], False, 0, cursor, cursor, started]
+        run("INSERT INTO sync_states VALUES (?, ?)", (peer, json.dumps(state)))
+    for number, text in run("SELECT id, advice FROM advice").fetchall():
+        advice = {node: [*said, said[1]] for node, said in json.loads(text).items()}
+        run("UPDATE advice SET advice = ? WHERE id = ?", (json.dumps(advice), number))
+
+
 # The steps that make each format from the one before it, starting from an empty file.
-MIGRATIONS: list[tuple[Step, ...]] = [(_FORMAT_1,)]
+MIGRATIONS: list[tuple[Step, ...]] = [
+    (_FORMAT_1,),
+    (_FORMAT_2, _hold_each_evaluation_once, _AFTER_HOLDING_ONCE),
+]
 
 
 def latest_format() -> int:

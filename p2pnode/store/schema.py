@@ -45,6 +45,7 @@ def connect(path: Path, owner: str | None = None) -> sqlite3.Connection:
 def mark_restored(database: sqlite3.Connection) -> None:
     """Call it on a backup's copy, of any format, that is about to become a node's database."""
     database.execute("DELETE FROM invitations")  # They may have been used since.
+    database.execute("REPLACE INTO meta VALUES ('epoch', '0')")  # The next start sees to the rest.
 
 
 def read_only(path: Path) -> sqlite3.Connection:

@@ -5,27 +5,46 @@ import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from functools import cache, partial
 from itertools import takewhile
 from pathlib import Path
+from sys import intern
 from typing import Any
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_at
-from p2pnode_protocol.query import Report
+from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.ratings import FIELDS, Rating
+from p2pnode_protocol.routes import Route, Weights
 from p2pnode_protocol.subjects import is_local_address
 
 from ..errors import DamagedError, HomeError
 from ..models.ipbs.credibility import NEWCOMER, Advice, Credibility, Outcomes
-from . import Held, InvitationRecord, PeerRecord, SyncState, schema
+from . import schema
+from .records import (
+    MARK_BYTES,
+    Budget,
+    Copy,
+    Forgotten,
+    Holding,
+    InvitationRecord,
+    PeerRecord,
+    Settled,
+    Source,
+    SyncState,
+    Unsettled,
+)
 
 _RATING = ", ".join(["subject", *(field.name for field in FIELDS)])
 _ADD_RATING = f"INSERT INTO ratings ({_RATING}) VALUES (?{', ?' * len(FIELDS)})"
+_PEER = (
+    "id, name, host, port, consult, rank, p, c, recent,"
+    " shared_p, shared_c, shared_recent, must_remind"
+)
+_SEEN_SCANNED = 16_384  # Rows looked at for one author at a time: they have no index for it.
 _KNOWS = " UNION ALL ".join(
-    f"SELECT 1 FROM {table} WHERE subject = ?" for table in ("ratings", "seen", "synced", "advice")
+    f"SELECT 1 FROM {table} WHERE subject = ?" for table in ("ratings", "seen", "held", "advice")
 )
 
 
@@ -92,18 +111,18 @@ class SqliteStore:
         self._run("REPLACE INTO meta VALUES (?, ?)", (name, value))
 
     def peers(self) -> list[PeerRecord]:
-        return [_peer(row) for row in self._run("SELECT * FROM peers ORDER BY rank")]
+        return [_peer(row) for row in self._run(f"SELECT {_PEER} FROM peers ORDER BY rank, id")]
 
     def peer(self, peer_id: str) -> PeerRecord | None:
-        row = self._run("SELECT * FROM peers WHERE id = ?", (peer_id,)).fetchone()
+        row = self._run(f"SELECT {_PEER} FROM peers WHERE id = ?", (peer_id,)).fetchone()
         return _peer(row) if row else None
 
     def put_peer(self, peer: PeerRecord) -> None:
         host, port = peer.endpoint or (None, None)
-        sync = json.dumps(peer.sync) if peer.sync else None
+        row = (peer.id, peer.name, host, port, peer.consult, peer.rank)
         self._run(
-            "REPLACE INTO peers VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            (peer.id, peer.name, host, port, peer.consult, peer.rank, *peer.credibility, sync),
+            f"REPLACE INTO peers ({_PEER}) VALUES (?{', ?' * 12})",
+            (*row, *peer.credibility, *peer.shared, peer.must_remind),
         )
 
     def delete_peer(self, peer_id: str) -> None:
@@ -153,7 +172,7 @@ class SqliteStore:
     def subjects(self, prefix: str) -> list[str]:
         rows = self._run(
             "SELECT subject FROM ratings WHERE subject >= :prefix"
-            " UNION SELECT subject FROM synced WHERE subject >= :prefix ORDER BY 1",
+            " UNION SELECT subject FROM held WHERE subject >= :prefix ORDER BY 1",
             {"prefix": prefix},
         )
         with closing(rows):
@@ -178,11 +197,11 @@ class SqliteStore:
         row = self._run("SELECT signed FROM evaluations WHERE subject = ?", (subject,)).fetchone()
         return read_evaluation(row[0], verified=True) if row else None
 
-    def put_evaluation(self, evaluation: Evaluation) -> None:
+    def put_evaluation(self, evaluation: Evaluation, is_urgent: bool) -> None:
         subject = evaluation.subject
         retraction = None if evaluation.ratings else evaluation.sequence
         self._run(
-            "REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)",
+            "REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?)",
             (
                 self._next_change(evaluation.sequence),
                 subject,
@@ -190,8 +209,23 @@ class SqliteStore:
                 is_local_address(subject),
                 retraction,
                 evaluation.signed,
+                is_urgent,
             ),
         )
+
+    def forgotten(self, subject: str) -> Forgotten:
+        query = "SELECT sequence, amended FROM forgotten WHERE subject = ?"
+        row = self._run(query, (subject,)).fetchone()
+        return Forgotten(row[0], bool(row[1])) if row else Forgotten()
+
+    def put_forgotten(self, subject: str, forgotten: Forgotten) -> None:
+        self._run("REPLACE INTO forgotten VALUES (?, ?, ?)", (subject, *forgotten))
+
+    def epoch(self) -> int:
+        return int(self.meta("epoch") or 1)
+
+    def put_epoch(self, epoch: int) -> None:
+        self.put_meta("epoch", str(epoch))
 
     def fingerprints(self, *, local: bool, retracted_after: float) -> list[int]:
         rows = self._run(
@@ -204,53 +238,142 @@ class SqliteStore:
     def changes(self, after: int, limit: int) -> list[tuple[int, str, str | None]]:
         return self._run(
             "SELECT change, subject, NULL FROM evaluations WHERE change > :after UNION ALL"
-            " SELECT change, subject, author FROM synced WHERE change > :after"
+            " SELECT listed, subject, author FROM held WHERE listed > :after"
             " ORDER BY 1 LIMIT :limit",
             {"after": after, "limit": limit},
         ).fetchall()
 
-    def synced(self, subject: str | None = None, author: str | None = None) -> list[Held]:
-        keys = [key for key in (subject, author) if key is not None]
-        where = ("", "WHERE subject = ?", "WHERE subject = ? AND author = ?")[len(keys)]
-        read = cache(partial(read_evaluation, verified=True))  # Many peers bring the same one.
-        return [
-            Held(Report(read(signed), tuple(path.split()), weight), change)
-            for signed, path, weight, change in self._run(
-                f"SELECT signed, path, weight, change FROM synced {where}", keys
-            )
-        ]
-
-    def count_synced(self, subject: str, peer_id: str) -> int:
-        query = "SELECT count(*) FROM synced WHERE peer = ? AND subject = ?"
-        return int(self._run(query, (peer_id, subject)).fetchone()[0])
-
-    def put_synced(self, report: Report, time: float, pull: float) -> None:
-        said, path, weight = report
-        change = self._next_change(sequence_at(time))
-        self._run(
-            "REPLACE INTO synced VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-            (change, said.subject, said.author, path[0], " ".join(path), weight, pull, said.signed),
+    def copies(self, author: str | None, is_urgent: bool, after: int, limit: int) -> list[Copy]:
+        lane = "held WHERE author = :author AND urgent = :urgent"
+        if author is None:
+            lane = f"evaluations WHERE {'urgent' if is_urgent else 'NOT urgent'}"
+        rows = self._run(
+            f"SELECT subject, change, signed FROM {lane} AND change > :after"
+            " ORDER BY change LIMIT :limit",
+            {"author": author, "urgent": is_urgent, "after": after, "limit": limit},
         )
+        return [Copy(subject, change, is_urgent, signed) for subject, change, signed in rows]
 
-    def confirm_synced(self, report: Report, pull: float) -> None:
-        self._run(
-            "UPDATE synced SET pull = ? WHERE subject = ? AND author = ? AND peer = ?",
-            (pull, report.evaluation.subject, report.evaluation.author, report.path[0]),
+    def held(self, subject: str | None = None) -> list[Evaluation]:
+        where, keys = _where(subject=subject)
+        rows = self._run(f"SELECT signed FROM held {where} ORDER BY subject, author", keys)
+        return [read_evaluation(row[0], verified=True) for row in rows]
+
+    def held_copy(self, subject: str, author: str) -> Copy | None:
+        query = "SELECT change, urgent, signed FROM held WHERE subject = ? AND author = ?"
+        row = self._run(query, (subject, author)).fetchone()
+        return Copy(subject, row[0], bool(row[1]), row[2]) if row else None
+
+    def is_urgent(self, subject: str) -> bool:
+        rows = self._run(
+            "SELECT 1 FROM held WHERE subject = :subject AND urgent"
+            " UNION ALL SELECT 1 FROM evaluations WHERE subject = :subject AND urgent LIMIT 1",
+            {"subject": subject},
         )
+        return bool(rows.fetchone())
 
-    def delete_synced(self, peer_id: str, unless_pulled: float = -1.0) -> list[tuple[str, int]]:
-        which, keys = "FROM synced WHERE peer = ? AND pull != ?", (peer_id, unless_pulled)
-        rows = self._run(f"SELECT subject, length(signed) {which}", keys).fetchall()
-        self._run(f"DELETE {which}", keys)
-        return rows
+    def put_held(self, evaluation: Evaluation, is_urgent: bool, time: float) -> None:
+        subject, author, signed = evaluation.subject, evaluation.author, evaluation.signed
+        old, change = self.held_copy(subject, author), self._next_change(sequence_at(time))
+        row = (change, subject, author, change, is_urgent, signed)
+        self._run("REPLACE INTO held VALUES (?, ?, ?, ?, ?, ?)", row)
+        self._count(author, len(signed) - (len(old.signed) if old else 0), is_urgent, change)
+
+    def delete_held(self, subject: str, author: str) -> None:
+        if old := self.held_copy(subject, author):
+            # Or the next start could give out a number that a follower has passed already.
+            self.put_meta("last_change", str(self._next_change(0)))
+            self._run("DELETE FROM held WHERE subject = ? AND author = ?", (subject, author))
+            self._count(author, -len(old.signed))
+            self._run("DELETE FROM holdings WHERE author = ? AND size = 0", (author,))
+
+    def make_urgent(self, subject: str, time: float) -> list[str]:
+        query = "SELECT author FROM held WHERE subject = ? AND NOT urgent ORDER BY author"
+        authors = [row[0] for row in self._run(query, (subject,))]
+        for author in authors:
+            change = self._next_change(sequence_at(time))
+            query = "UPDATE held SET urgent = 1, change = ? WHERE subject = ? AND author = ?"
+            self._run(query, (change, subject, author))
+            self._count(author, 0, True, change)
+        return authors
+
+    def relist(self, author: str, time: float) -> None:
+        rows = self._run("SELECT listed FROM held WHERE author = ? ORDER BY 1", (author,))
+        moves = [(self._next_change(sequence_at(time)), row[0]) for row in rows.fetchall()]
+        self._database.executemany("UPDATE held SET listed = ? WHERE listed = ?", moves)
+
+    def holding(self, author: str) -> Holding:
+        row = self._run("SELECT * FROM holdings WHERE author = ?", (author,)).fetchone()
+        return Holding(row[1], Cursors(*row[2:])) if row else Holding()
+
+    def holdings(self) -> dict[str, Holding]:
+        rows = self._run("SELECT * FROM holdings")
+        return {author: Holding(size, Cursors(*last)) for author, size, *last in rows}
+
+    def sources(self, peer: str | None = None, author: str | None = None) -> list[Source]:
+        where, keys = _where(peer=peer, author=author)
+        rows = self._run(f"SELECT * FROM sources {where} ORDER BY peer, author", keys)
+        return [_source(row) for row in rows]
+
+    def put_source(self, source: Source) -> None:
+        peer, author, routes, cursors, missed, pull = source
+        row = (peer, author, json.dumps(routes), *cursors, missed, pull)
+        self._run("REPLACE INTO sources VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+
+    def delete_source(self, peer: str, author: str) -> None:
+        self._run("DELETE FROM sources WHERE peer = ? AND author = ?", (peer, author))
+
+    def sync_state(self, peer: str) -> SyncState | None:
+        row = self._run("SELECT state FROM sync_states WHERE peer = ?", (peer,)).fetchone()
+        if row is None:
+            return None
+        state = SyncState(*json.loads(row[0]))
+        links = {relay: Weights(*weights) for relay, weights in state.links.items()}
+        return state._replace(links=links, budget=Budget(*state.budget))
+
+    def put_sync_state(self, peer: str, state: SyncState | None) -> None:
+        if state:
+            self._run("REPLACE INTO sync_states VALUES (?, ?)", (peer, json.dumps(state)))
+        else:
+            self._run("DELETE FROM sync_states WHERE peer = ?", (peer,))
+
+    def synced_peers(self) -> list[str]:
+        return [row[0] for row in self._run("SELECT peer FROM sync_states ORDER BY 1")]
+
+    def _count(self, author: str, growth: int, is_urgent: bool = False, change: int = 0) -> None:
+        self._run(
+            "INSERT INTO holdings VALUES (?, ?, ?, ?) ON CONFLICT (author) DO UPDATE SET"
+            " size = size + excluded.size, routine = max(routine, excluded.routine),"
+            " urgent = max(urgent, excluded.urgent)",
+            (author, growth, 0 if is_urgent else change, change if is_urgent else 0),
+        )
 
     def _next_change(self, earliest: int) -> int:
         if not self._last_change:
-            for table in ("evaluations", "synced"):
-                (last,) = self._run(f"SELECT max(change) FROM {table}").fetchone()
-                self._last_change = max(self._last_change, last or 0)
+            (last,) = self._run(
+                "SELECT max(last) FROM (SELECT max(change) AS last FROM evaluations UNION ALL"
+                " SELECT max(listed) FROM held UNION ALL SELECT max(urgent) FROM holdings)"
+            ).fetchone()
+            self._last_change = max(last or 0, int(self.meta("last_change") or 0))
         self._last_change = max(self._last_change + 1, earliest)
         return self._last_change
+
+    def seen_by(self, author: str, after: int, limit: int) -> tuple[list[bytes], int | None]:
+        (first,) = self._run("SELECT min(id) FROM seen WHERE id > ?", (after,)).fetchone()
+        if first is None:
+            return [], None
+        end = first + _SEEN_SCANNED
+        rows = self._run(
+            "SELECT id, signed FROM seen WHERE id BETWEEN ? AND ? AND author = ?"
+            " ORDER BY id LIMIT ?",
+            (first, end, author, limit),
+        ).fetchall()
+        return [row[1] for row in rows], rows[-1][0] if len(rows) == limit else end
+
+    def seen_copy(self, subject: str, author: str) -> Evaluation | None:
+        query = "SELECT signed FROM seen WHERE subject = ? AND author = ?"
+        row = self._run(query, (subject, author)).fetchone()
+        return read_evaluation(row[0], verified=True) if row else None
 
     def seen(self, subject: str) -> list[Evaluation]:
         rows = self._run("SELECT signed FROM seen WHERE subject = ? ORDER BY id", (subject,))
@@ -274,21 +397,40 @@ class SqliteStore:
             (subject, limits.SEEN_PER_SUBJECT),
         )
 
-    def advice(self, subject: str) -> Mapping[str, Advice]:
-        row = self._run("SELECT advice FROM advice WHERE subject = ?", (subject,)).fetchone()
-        return {peer: Advice(*said) for peer, said in json.loads(row[0]).items()} if row else {}
+    def unsettled(self, subject: str) -> Unsettled:
+        query = "SELECT advice, heard, evidence, shared_only FROM advice WHERE subject = ?"
+        if (row := self._run(query, (subject,)).fetchone()) is None:
+            return Unsettled()
+        advice = {node: Advice(*said) for node, said in json.loads(row[0]).items()}
+        return Unsettled(advice, frozenset(_marks(row[1])), row[2], bool(row[3]))
 
-    def put_advice(self, subject: str, advice: Mapping[str, Advice], time: float) -> None:
+    def put_unsettled(self, subject: str, unsettled: Unsettled, time: float) -> None:
+        advice, heard, evidence, is_shared_only = unsettled
         if advice:
             self._run(
-                "REPLACE INTO advice (subject, time, advice) VALUES (?, ?, ?)",
-                (subject, time, json.dumps(advice)),
+                "REPLACE INTO advice (subject, time, advice, heard, evidence, shared_only)"
+                " VALUES (?, ?, ?, ?, ?, ?)",
+                (subject, time, json.dumps(advice), b"".join(heard), evidence, is_shared_only),
             )
         else:
             self._run("DELETE FROM advice WHERE subject = ?", (subject,))
 
+    def keep_for_shared(self, subject: str) -> None:
+        self._run("UPDATE advice SET shared_only = 1 WHERE subject = ?", (subject,))
+
+    def settled(self, subject: str) -> Settled:
+        row = self._run("SELECT own, shared FROM settled WHERE subject = ?", (subject,)).fetchone()
+        return Settled(*map(_marks, row or ()))
+
+    def put_settled(self, subject: str, settled: Settled, time: float) -> None:
+        row = (subject, time, *map(b"".join, settled))
+        self._run("REPLACE INTO settled VALUES (?, ?, ?, ?)", row)
+
     def invitations(self) -> list[InvitationRecord]:
-        return [InvitationRecord(*row) for row in self._run("SELECT * FROM invitations")]
+        return [
+            InvitationRecord(*row)
+            for row in self._run("SELECT * FROM invitations ORDER BY secret_hash")
+        ]
 
     def put_invitation(self, invitation: InvitationRecord) -> None:
         self._run("REPLACE INTO invitations VALUES (?, ?, ?)", invitation)
@@ -302,6 +444,7 @@ class SqliteStore:
             " OR id <= (SELECT id FROM advice ORDER BY id DESC LIMIT 1 OFFSET ?)",
             (before, limits.UNSETTLED_ADVICE),
         )
+        self._run("DELETE FROM settled WHERE time < ?", (before,))
         self._run("DELETE FROM seen WHERE time < ?", (before,))
         (size,) = self._run("SELECT total(length(signed)) FROM seen").fetchone()
         if size > limits.SEEN_BYTES:  # A running total costs ten times as much as that one.
@@ -313,13 +456,29 @@ class SqliteStore:
             )
 
 
+def _where(**keys: str | None) -> tuple[str, list[str]]:
+    given = {column: key for column, key in keys.items() if key is not None}
+    tests = " AND ".join(f"{column} = ?" for column in given)
+    return f"WHERE {tests}" if given else "", list(given.values())
+
+
+def _marks(joined: bytes) -> tuple[bytes, ...]:
+    return tuple([joined[at : at + MARK_BYTES] for at in range(0, len(joined), MARK_BYTES)])
+
+
+def _source(row: tuple[Any, ...]) -> Source:
+    peer, author, text, routine, urgent, missed, pull = row
+    # Interned, since thousands of routes name the same few nodes.
+    routes = [Route(tuple(map(intern, path)), *weights) for path, *weights in json.loads(text)]
+    cursors = Cursors(routine, urgent)
+    return Source(intern(peer), intern(author), tuple(routes), cursors, missed, pull)
+
+
 def _peer(row: tuple[Any, ...]) -> PeerRecord:
-    peer_id, name, host, port, consult, rank, *credibility, sync = row
+    peer_id, name, host, port, consult, rank, *records, must_remind = row
     endpoint = Endpoint(host, port) if host else None
-    state = SyncState(*json.loads(sync)) if sync else None
-    return PeerRecord(
-        peer_id, name, endpoint, bool(consult), rank, Credibility(*credibility), state
-    )
+    own, shared = Credibility(*records[:3]), Credibility(*records[3:])
+    return PeerRecord(peer_id, name, endpoint, bool(consult), rank, own, shared, bool(must_remind))
 
 
 def _rating(row: tuple[Any, ...]) -> Rating:

@@ -9,7 +9,7 @@ from .codec import is_count, is_text, known_fields, pack, unpack
 from .errors import ProtocolError
 from .identity import Identity, Purpose, open_envelope, verify
 from .rating_fields import rating_fields, read_rating
-from .ratings import Rating
+from .ratings import GOOD, Rating
 
 _SEQUENCE_PER_SECOND = 1_000_000
 
@@ -27,6 +27,11 @@ class Evaluation:
         # result depend on which arrives first.
         return (self.sequence, self.signed) > (other.sequence, other.signed)
 
+    @property
+    def is_urgent(self) -> bool:
+        """Whether it warns or retracts."""
+        return not self.ratings or any(rating.score < GOOD for rating in self.ratings)
+
 
 def sequence_at(time: float) -> int:
     return int(time * _SEQUENCE_PER_SECOND)
@@ -38,14 +43,41 @@ def sign_evaluation(
     ratings: Iterable[Rating],
     time: float,
     previous: Evaluation | None = None,
+    forgotten: int = -1,
 ) -> Evaluation:
+    """`forgotten` is the highest sequence number that peers hold and this node has lost."""
     # Following the clock lets a node restored from an old backup outnumber what it forgot.
-    sequence = max(sequence_at(time), previous.sequence + 1 if previous else 0)
-    newest = tuple(sorted(ratings, key=lambda rating: rating.time)[-limits.RATINGS :])
+    sequence = max(sequence_at(time), previous.sequence + 1 if previous else 0, forgotten + 1)
+    newest = _choose(sorted(ratings, key=lambda rating: rating.time), time)
     body = pack((subject, sequence, [rating_fields(rating) for rating in newest]))
     return Evaluation(
         identity.id, subject, sequence, newest, identity.sign(Purpose.EVALUATION, body)
     )
+
+
+def _choose(ratings: list[Rating], now: float) -> tuple[Rating, ...]:
+    """The weightiest bad ratings, so that trifles cannot wash out a fraud, and then the newest."""
+    if len(ratings) <= limits.RATINGS:
+        return tuple(ratings)
+    values = [rating.value for rating in ratings if rating.value is not None]
+    usual = sum(value / len(values) for value in values)
+    bad = [
+        ((usual if rating.value is None else rating.value) * _fade(now - rating.time), place)
+        for place, rating in enumerate(ratings)
+        if rating.score < GOOD and _fade(now - rating.time)
+    ]
+    kept = {place for _, place in sorted(bad)[-limits.KEPT_BAD_RATINGS :]}
+    for place in reversed(range(len(ratings))):
+        if len(kept) == limits.RATINGS:
+            break
+        kept.add(place)
+    return tuple([ratings[place] for place in sorted(kept)])
+
+
+def _fade(age: float) -> float:
+    """By the default settings, since each reader has its own."""
+    weeks = max(age // (7 * limits.DAY), 0)
+    return 0.9**weeks if age >= -limits.CLOCK_SKEW and weeks < 20 else 0.0
 
 
 def read_evaluation(signed: bytes, *, verified: bool = False) -> Evaluation:

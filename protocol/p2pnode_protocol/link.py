@@ -9,7 +9,7 @@ from .errors import ProtocolError
 from .identity import Identity, Purpose, verify
 from .messages import Goodbye, Hello, Message, Welcome, decode_message, encode_frame
 
-VERSIONS = (1,)
+VERSIONS = (1, 2)
 
 
 class Link:
@@ -27,6 +27,7 @@ class Link:
         "_partial",
         "_secret",
         "_session",
+        "_versions",
         "dialler",
         "is_open",
         "peer_id",
@@ -41,7 +42,9 @@ class Link:
         session: bytes,
         peer_id: str = "",
         secret: bytes | None = None,
+        versions: tuple[int, ...] = (),
     ) -> None:
+        self._versions = versions or VERSIONS
         self.dialler = bool(peer_id)
         self.peer_id = peer_id
         self.peer_session = b""
@@ -92,14 +95,16 @@ class Link:
         if self.dialler and not self._greeted and self._channel.binding is not None:
             self._greeted = True
             proof = self._identity.sign(Purpose.DIALLER, self._binding())
-            hello = Hello(VERSIONS, proof, self._session, self._target(self.peer_id), self._secret)
+            hello = Hello(
+                self._versions, proof, self._session, self._target(self.peer_id), self._secret
+            )
             self.send_frame(encode_frame(hello))
 
     def _authenticate(self, message: Message | None) -> None:
         if isinstance(message, Welcome) and self.dialler:
             if self._signer(Purpose.LISTENER, message.proof) != self.peer_id:
                 raise ProtocolError("wrong-key")
-            if message.version not in VERSIONS:
+            if message.version not in self._versions:
                 raise ProtocolError("no-common-version")
             self.version, self.peer_session = message.version, message.session
             self.is_open = True
@@ -107,7 +112,7 @@ class Link:
             signer = self._signer(Purpose.DIALLER, message.proof)
             if message.target != self._target(self._identity.id):
                 raise ProtocolError("wrong-key")
-            self.version = max(set(VERSIONS).intersection(message.versions), default=0)
+            self.version = max(set(self._versions).intersection(message.versions), default=0)
             if not self.version:
                 raise ProtocolError("no-common-version")
             self.peer_id, self.peer_session = signer, message.session

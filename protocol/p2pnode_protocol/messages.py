@@ -55,6 +55,7 @@ class Query(NamedTuple):
     categories: tuple[str, ...]
     hops: int
     milliseconds: int
+    guarded: bool = False  # Left off the wire when false, as version 1 has no such field.
 
 
 class Answer(NamedTuple):
@@ -81,6 +82,41 @@ class SyncPage(NamedTuple):
     reports: tuple[Any, ...]
 
 
+class Follow(NamedTuple):
+    number: int
+    hops: int
+    waits: bool
+    is_sync: bool
+    own_bytes: int
+    relayed_bytes: int
+    epoch: int
+    positions: bytes | None
+
+
+class FollowPage(NamedTuple):
+    number: int
+    epoch: int
+    more: bool
+    behind: bool
+    links: tuple[Any, ...]  # These two are checked one by one, like reports.
+    entries: tuple[Any, ...]
+
+
+class Hurry(NamedTuple):
+    number: int
+
+
+class Remind(NamedTuple):
+    number: int
+    after: bytes
+
+
+class Reminder(NamedTuple):
+    number: int
+    cursor: bytes | None
+    evaluations: tuple[bytes, ...]
+
+
 Message = (
     Hello
     | Welcome
@@ -95,6 +131,11 @@ Message = (
     | Refusal
     | SyncRequest
     | SyncPage
+    | Follow
+    | FollowPage
+    | Hurry
+    | Remind
+    | Reminder
 )
 
 
@@ -121,9 +162,10 @@ def _is_sound_page(m: DigestPage) -> bool:
 
 
 def _is_sound_query(m: Query) -> bool:
-    number, subject, categories, hops, milliseconds = m
+    number, subject, categories, hops, milliseconds, guarded = m
     return (
         type(number) is type(hops) is type(milliseconds) is int
+        and type(guarded) is bool
         and is_count(number | hops | milliseconds)
         and is_text(subject, limits.SUBJECT_BYTES)
         and (categories == () or are_categories(categories))
@@ -137,6 +179,39 @@ def _are_reports(number: object, flag: object, reports: object) -> bool:
         and type(reports) is tuple
         and len(reports) <= limits.WITNESSES
     )
+
+
+def _is_sound_follow(m: Follow) -> bool:
+    counts = m.number, m.hops, m.own_bytes, m.relayed_bytes, m.epoch
+    return (
+        all(map(is_count, counts))
+        and type(m.waits) is type(m.is_sync) is bool
+        and (m.positions is None or _are_bytes(m.positions))
+    )
+
+
+def _is_sound_follow_page(m: FollowPage) -> bool:
+    return (
+        is_count(m.number)
+        and is_count(m.epoch)
+        and type(m.more) is type(m.behind) is bool
+        and type(m.links) is type(m.entries) is tuple
+        and len(m.entries) <= limits.PAGE_ENTRIES
+    )
+
+
+def _is_sound_reminder(m: Reminder) -> bool:
+    return (
+        is_count(m.number)
+        and (m.cursor is None or _is_cursor(m.cursor))
+        and type(m.evaluations) is tuple
+        and len(m.evaluations) <= limits.WITNESSES
+        and _are_bytes(*m.evaluations)
+    )
+
+
+def _is_cursor(value: object) -> bool:
+    return type(value) is bytes and len(value) <= limits.NAME_BYTES
 
 
 _TYPES: dict[int, tuple[Any, Callable[[Any], bool]]] = {
@@ -153,12 +228,18 @@ _TYPES: dict[int, tuple[Any, Callable[[Any], bool]]] = {
     10: (Refusal, lambda m: is_count(m.number) and is_text(m.reason)),
     11: (SyncRequest, lambda m: all(map(is_count, m))),
     12: (SyncPage, lambda m: is_count(m.cursor) and _are_reports(m.number, m.more, m.reports)),
+    13: (Follow, _is_sound_follow),
+    14: (FollowPage, _is_sound_follow_page),
+    15: (Hurry, lambda m: is_count(m.number)),
+    16: (Remind, lambda m: is_count(m.number) and _is_cursor(m.after)),
+    17: (Reminder, _is_sound_reminder),
 }
 _CODES = {kind: code for code, (kind, _) in _TYPES.items()}
 
 
 def encode_frame(message: Message) -> bytes:
-    body = pack((_CODES[type(message)], *message))
+    fields = message[:-1] if type(message) is Query and not message.guarded else message
+    body = pack((_CODES[type(message)], *fields))
     return len(body).to_bytes(4) + body
 
 
@@ -173,7 +254,7 @@ def decode_message(body: bytes | bytearray) -> Message | None:
     kind, is_sound = _TYPES[fields[0]]
     fields = fields[1:]
     if len(fields) != len(kind._fields):
-        fields = known_fields(fields, len(kind._fields))
+        fields = known_fields((*fields, *kind._field_defaults.values()), len(kind._fields))
     message: Message = tuple.__new__(kind, fields)
     if not is_sound(message):
         raise ProtocolError("malformed", f"a field of {kind.__name__}")

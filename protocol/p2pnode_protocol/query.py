@@ -39,7 +39,7 @@ N = TypeVar("N", bound=Neighbour)
 
 
 def is_witness(own: Evaluation, now: float, window: float) -> bool:
-    """Rule 2: whether a node that holds this evaluation answers without forwarding."""
+    """Rule 2: whether this evaluation of its own ends a query that is not `guarded`."""
     return any(-limits.CLOCK_SKEW <= now - rating.time < window for rating in own.ratings)
 
 
@@ -115,9 +115,12 @@ def accept_reports(
         except ProtocolError as error:
             counters[f"dropped.{error.reason}"] += 1
         else:
-            held = min(float(weight), 1.0) if weight > 0 else 0.0  # NaN is not above 0.
-            accepted.append(Report(evaluation, path, held))
+            accepted.append(Report(evaluation, path, bounded(weight)))
     return accepted
+
+
+def bounded(weight: float) -> float:
+    return min(float(weight), 1.0) if weight > 0 else 0.0  # NaN is not above 0.
 
 
 def best_reports(reports: Iterable[Report]) -> dict[str, Report]:

@@ -7,11 +7,13 @@ from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.channel import NoiseChannel
 from p2pnode_protocol.digest import digest_page, fingerprint
 from p2pnode_protocol.evaluations import sign_evaluation
+from p2pnode_protocol.following import Cursors, Entry, write_positions
 from p2pnode_protocol.identity import Identity, Purpose
 from p2pnode_protocol.interests import sign_interests
 from p2pnode_protocol.invitations import sign_invitation
 from p2pnode_protocol.link import Link
 from p2pnode_protocol.rating_fields import check_rating, rating_fields
+from p2pnode_protocol.routes import Route
 from p2pnode_protocol.subjects import canonical_subject
 from tests.protocol.test_identity import SMALL_ORDER_KEYS
 from tests.protocol.test_subjects import SPELLINGS
@@ -37,6 +39,7 @@ EVALUATION = sign_evaluation(BOB, "mallory", RATINGS, NOW)
 INTERESTS = {"music": 120.0, "film": 8.0}
 QUERY = messages.Query(1, "mallory", ("music",), 2, 2250)
 ANSWER = messages.Answer(1, True, ((EVALUATION.signed, (), 1.0),))
+ROUTES = (Route((BOB.id,), 1.0, 1.0),)
 EXAMPLES = [
     messages.Goodbye("stopping"),
     messages.Ping(7),
@@ -51,6 +54,24 @@ EXAMPLES = [
     messages.Refusal(3, "rate"),
     messages.SyncRequest(4, 0, 2),
     messages.SyncPage(4, EVALUATION.sequence, False, ANSWER.reports),
+    QUERY._replace(guarded=True),
+    messages.Follow(5, 3, False, False, 33_554_432, 400_000, 0, b""),
+    messages.FollowPage(
+        5,
+        1,
+        False,
+        False,
+        ((BOB.id, (0.5, 0.5)),),
+        (Entry(BOB.id, ROUTES, Cursors(0, EVALUATION.sequence), (EVALUATION.signed,)),),
+    ),
+    messages.Follow(6, 3, True, False, 33_554_000, 399_000, 1, None),
+    messages.Hurry(6),
+    messages.FollowPage(6, 1, False, True, ((BOB.id, None),), (Entry(BOB.id, (), Cursors(), ()),)),
+    messages.Follow(
+        7, 2, False, True, 1000, 1000, 1, write_positions([(BOB.id, Cursors(3, 4), ROUTES)])
+    ),
+    messages.Remind(8, b""),
+    messages.Reminder(8, None, (EVALUATION.signed,)),
 ]
 
 

@@ -54,7 +54,7 @@ def frame(*fields):
 @pytest.mark.parametrize("piece", [1, 7, 1 << 30])
 def test_both_sides_learn_who_they_talk_to_and_nobody_else_learns_what(piece):
     dialler, listener = open_link(piece)
-    assert (dialler.peer_id, listener.peer_id, listener.version) == (BOB.id, ALICE.id, 1)
+    assert (dialler.peer_id, listener.peer_id, listener.version) == (BOB.id, ALICE.id, 2)
     messages = [Query(1, "mallory", ("music",), 2, 1000), Ping(2)]
     for message in messages:
         dialler.send_frame(encode_frame(message))
@@ -99,11 +99,12 @@ def test_a_proof_holds_for_one_connection_and_one_role(trick):
         carry(listener, dialler)
 
 
-@pytest.mark.parametrize(("offered", "agreed"), [((1, 2, 9), 1), ((2,), None)])
+@pytest.mark.parametrize(("offered", "agreed"), [((1, 2, 9), 2), ((1,), 1), ((3,), None)])
 def test_the_highest_common_version_is_agreed(monkeypatch, offered, agreed):
     with monkeypatch.context() as patch:
         patch.setattr(link, "VERSIONS", offered)
         dialler, listener = shake_hands()
+    listener._versions = link.VERSIONS
     with contextlib.nullcontext() if agreed else pytest.raises(ProtocolError, match="version"):
         carry(dialler, listener)
     assert listener.version == (agreed or 0)

@@ -94,3 +94,14 @@ def test_interests_count_only_from_their_author():
     for bad in ({**full, "one more": 1}, {"a": -1}, {"a": math.nan}):
         with pytest.raises(ProtocolError):
             read_interests(sign_interests(ALICE, bad), ALICE.id)
+
+
+def test_an_evaluation_keeps_its_weightiest_bad_ratings_in_place_of_the_oldest_others():
+    def rating(score, value, days):
+        return check_rating("x", score, NOW - days * 86_400, value=value)
+
+    frauds = [rating(0, 1000 + number, 30) for number in range(limits.KEPT_BAD_RATINGS)]
+    left_out = [rating(0, 10**9, 141), rating(0, 1200, 100), rating(0, 5, 20)]
+    trifles = [rating(1, 1, 10 - number / 10) for number in range(64)]
+    said = sign_evaluation(identity("bob"), "x", [*left_out, *frauds, *trifles], NOW)
+    assert list(said.ratings) == [*frauds, *trifles[len(frauds) :]]

@@ -1,6 +1,6 @@
 """The node's memory of each subject: its own ratings, what others said, and who advised what."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from p2pnode_protocol import limits
@@ -9,15 +9,13 @@ from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.ratings import Rating
 
-from ...models.ipbs.credibility import Advice
-from ...store import Held, PeerRecord, Store
+from ...store import Settled, Store, Unsettled
 from ..context import Context
-from ..peers.roster import Roster
 from ..work import Work
-from . import pages
 
 _PRUNE_BYTES = limits.SEEN_BYTES // 16  # Stored between prunings: how far a limit can overshoot.
 _ROW_BYTES = 4 * limits.KIB  # What a write counts as at least, so that advice adds up too.
+_NOTHING_UNSETTLED, _NOTHING_SETTLED = Unsettled(), Settled()
 
 
 @dataclass(slots=True)
@@ -26,26 +24,24 @@ class Dossier:
 
     own: tuple[Rating, ...]
     seen: dict[str, Evaluation]  # The newest from each author.
-    synced: Sequence[Held]
-    advice: Mapping[str, Advice]
+    held: Sequence[Evaluation]
+    unsettled: Unsettled
+    settled: Settled
     # What a reader has worked out from the above, and so lives exactly as long as they hold.
     memo: object = None
 
     def size(self) -> int:
-        evaluations = (*self.seen.values(), *(held.report.evaluation for held in self.synced))
+        evaluations = (*self.seen.values(), *self.held)
         return limits.RATING_BYTES * len(self.own) + sum([len(e.signed) for e in evaluations])
 
 
 class Dossiers:
     """Owns the dossiers in memory, and prunes what the store has of others' words."""
 
-    def __init__(
-        self, io: Context, window: float, roster: Roster, on_change: Callable[[Sequence[str]], None]
-    ) -> None:
+    def __init__(self, io: Context, window: float, on_prune: Callable[[float], None]) -> None:
         self._io = io
         self._window = window
-        self._roster = roster
-        self._on_change = on_change
+        self._on_prune = on_prune
         self._cached: Cache[str, Dossier] = Cache(limits.CACHED_BYTES)
         self.at_hand = self._cached.get
         self._saving: dict[str, Dossier] = {}
@@ -53,23 +49,25 @@ class Dossiers:
         self._bytes_since_pruning = 0
 
     def load(self, subject: str) -> Work[Dossier]:
-        dossier = yield from self._io.store(lambda store: _read(store, subject), durable=False)
+        dossier = yield from self._io.store(
+            lambda store: read_dossier(store, subject), durable=False
+        )
         self._cached.put(subject, dossier, dossier.size())
         return dossier
 
     def remember(
-        self, subject: str, dossier: Dossier, news: list[Evaluation], advice: Mapping[str, Advice]
+        self, subject: str, dossier: Dossier, news: list[Evaluation], unsettled: Unsettled
     ) -> Work[None]:
         """Store what an assessment brought. If that fails, the assessment still stands."""
         now, is_cached = self._io.time, self.at_hand(subject) is dossier
         seen = dossier.seen | {said.author: said for said in news}
-        updated = Dossier(dossier.own, seen, dossier.synced, advice, dossier.memo)
+        updated = Dossier(dossier.own, seen, dossier.held, unsettled, dossier.settled, dossier.memo)
         is_whole = len(seen) <= limits.SEEN_PER_SUBJECT
         self.forget(subject)
         if is_cached:
             self._saving[subject] = updated
         saved = self._io.store(
-            lambda store: _save(store, subject, news, advice, is_whole, now), durable=False
+            lambda store: _save(store, subject, news, unsettled, is_whole, now), durable=False
         )
         self._bytes_since_pruning += _ROW_BYTES + sum(len(said.signed) for said in news)
         self.tidy()
@@ -92,47 +90,31 @@ class Dossiers:
             self._io.background(self._prune(now - self._window - limits.CLOCK_SKEW))
 
     def forget(self, subject: str) -> None:
-        """A write to this subject is under way."""
+        """A write to this subject is under way, or has just been made."""
         self._cached.drop(subject)
         self._saving.pop(subject, None)
 
-    def invalidate(self, subjects: Sequence[str]) -> None:
-        """Own or synced evidence on these subjects has changed."""
-        for subject in subjects:
-            self.forget(subject)
-        if subjects:
-            self._on_change(subjects)
-
-    def invalidate_all(self) -> None:
-        """A peer's synced evidence is gone, on whatever subjects."""
-        self._forget_all()
-        self._on_change(())
-
     def _prune(self, before: float) -> Work[None]:
-        stale = yield from self._io.store(lambda store: _prune(store, before))
-        self._roster.update(stale)
-        self._forget_all()
-        if stale:
-            self.invalidate_all()
-
-    def _forget_all(self) -> None:
+        yield from self._io.store(lambda store: store.prune(before))
         self._cached.clear()
         self._saving.clear()
+        self._on_prune(before)
 
 
-def _read(store: Store, subject: str) -> Dossier:
+def read_dossier(store: Store, subject: str) -> Dossier:
     if not store.knows(subject):  # Most subjects are strangers, and this is one look-up.
-        return Dossier((), {}, (), {})
+        return Dossier((), {}, (), _NOTHING_UNSETTLED, _NOTHING_SETTLED)
+    own, held = tuple(store.ratings(subject)), store.held(subject)
     seen = {evaluation.author: evaluation for evaluation in store.seen(subject)}
-    own = tuple(store.ratings(subject))
-    return Dossier(own, seen, store.synced(subject), store.advice(subject))
+    settled = store.settled(subject) if held else _NOTHING_SETTLED
+    return Dossier(own, seen, held, store.unsettled(subject), settled)
 
 
 def _save(
     store: Store,
     subject: str,
     news: list[Evaluation],
-    advice: Mapping[str, Advice],
+    unsettled: Unsettled,
     fits: bool,
     now: float,
 ) -> None:
@@ -140,9 +122,4 @@ def _save(
         store.put_seen(subject, news, now)
     if not fits:
         store.trim_seen(subject)
-    store.put_advice(subject, advice, now)
-
-
-def _prune(store: Store, before: float) -> list[PeerRecord]:
-    store.prune(before)
-    return pages.forget_stale(store, before)
+    store.put_unsettled(subject, unsettled, now)

@@ -1,123 +1,162 @@
-"""Transactions on synced evaluations: reading a page for a peer, and storing a peer's page."""
+"""Filling one page for a follower, within its budget."""
 
-from collections.abc import Sequence
+import heapq
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from p2pnode_protocol import limits
-from p2pnode_protocol.query import Report, best_reports
+from p2pnode_protocol.following import (
+    ENTRY_BYTES,
+    EXCHANGE_BYTES,
+    Cursors,
+    Entry,
+    size_of,
+    size_of_routes,
+)
+from p2pnode_protocol.routes import Route
 from p2pnode_protocol.subjects import is_local_address
 
-from ...store import PeerRecord, Store, SyncState
+from ...store import Copy, Store
 
-_SCANNED = 4 * limits.WITNESSES  # Changes looked at for one page, whether or not they are sent.
-
-
-class Page(NamedTuple):
-    """What a peer is to be sent."""
-
-    cursor: int
-    more: bool
-    reports: list[Report]
+# A relay gets no more once it has had this many times what is left of the budget. So a flood leaves
+# some for the other relays, and a relay's routine evaluations leave some for its warnings.
+_URGENT_SHARE, _ROUTINE_SHARE, _DRIFT_SHARE = 8.0, 2.0, 1.0
+_TURN = 16  # Evaluations of one author, before the next behind the same relay has its turn.
 
 
-class Stored(NamedTuple):
-    """What storing a page did."""
+class Due(NamedTuple):
+    """What a follower lacks of one author."""
 
-    peer: PeerRecord
-    subjects: list[str]  # One for each evaluation that was new.
-    overflow: int
-
-
-def read_page(store: Store, asker: str, after: int, hops: int, shares_local: bool) -> Page:
-    changes = store.changes(after, _SCANNED)
-    reports: list[Report] = []
-    for number, subject, author in changes:
-        if len(reports) == limits.WITNESSES:
-            return Page(after, True, reports)
-        after = number
-        if is_local_address(subject) and not shares_local:
-            continue
-        if author is None and (own := store.evaluation(subject)):
-            reports.append(Report(own, (), 1.0))
-        elif author and (held := _passed_on(store, subject, author, number, asker, hops)):
-            reports.append(held)
-    return Page(after, len(changes) == _SCANNED, reports)
+    author: str
+    distance: int  # 0 is this node itself.
+    routes: tuple[Route, ...] | None  # None if it has them.
+    is_drift: bool  # Whether they differ only a little, and only in weight.
+    cursors: Cursors
+    last: Cursors
 
 
-def _passed_on(
-    store: Store, subject: str, author: str, change: int, asker: str, hops: int
-) -> Report | None:
-    """One report for all the copies that we hold, at the turn of the last of them to change."""
-    copies = [
-        held
-        for held in store.synced(subject, author)
-        if len(held.report.path) < hops and asker not in held.report.path
-    ]
-    if change != max((held.change for held in copies), default=None):
-        return None
-    weighed = []
-    for (said, path, below), _ in copies:
-        peer = store.peer(path[0])
-        link = peer.sync.p * peer.sync.similarity if peer and peer.sync else 0.0
-        weighed.append(Report(said, path, link * below))
-    _, path, weight = min(weighed, key=lambda report: (_detour(report), -report.weight))
-    return Report(best_reports(weighed)[author].evaluation, path, weight)
+class _Offer(NamedTuple):
+    due: Due
+    share: float
+    copy: Copy | None = None  # None offers the routes alone.
 
 
-def store_page(
-    store: Store, peer_id: str, reports: Sequence[Report], state: SyncState, is_last: bool
-) -> Stored | None:
-    """Return None if the peer is no longer consulted. The state's last fields are set here."""
-    peer = store.peer(peer_id)
-    if peer is None or not peer.consult:
-        return None
-    size, is_full, sweeps = 0, False, False
-    if before := peer.sync:
-        is_afresh = before.started != state.started
-        size, is_full, sweeps = (
-            before.size,
-            before.full and not is_afresh,
-            before.sweeps or is_afresh,
-        )
-    subjects, overflow = [], 0
-    for report in reports:
-        said = report.evaluation
-        copies = [held.report for held in store.synced(said.subject, said.author)]
-        old = next((copy for copy in copies if copy.path[0] == peer_id), None)
-        if old and not said.supersedes(old.evaluation):
-            if _detour(report) >= _detour(old):
-                store.confirm_synced(old, state.started)
+@dataclass
+class Page:
+    """Owns the entries of a page while it is filled, and what each relay has had."""
+
+    spent: dict[str, float]
+    shares_local: bool
+    entries: dict[str, Entry] = field(default_factory=dict)
+    cursors: dict[str, Cursors] = field(default_factory=dict)  # Also past what is not to be sent.
+    more: bool = False
+    behind: bool = False
+    has_own_word: bool = False  # Whether the follower now has all of it.
+    _count: int = 0
+    _bytes: int = 0
+
+    def add_own(self, store: Store, due: Due, credit: int) -> None:
+        # Nothing is numbered that high if the home was put back from a copy.
+        if max(due.cursors) and not store.changes(max(due.cursors) - 1, 1):
+            due = due._replace(cursors=Cursors())
+            self.cursors[due.author] = due.cursors
+        for is_urgent in (True, False):
+            for offer in self._lane(store, due, is_urgent):
+                credit -= self._cost(offer)
+                if credit < 0:
+                    self.behind = True
+                if credit < 0 or not self._take(offer):
+                    return
+        self.has_own_word = True
+
+    def add_relayed(self, store: Store, relays: Mapping[str, Sequence[Due]], credit: int) -> None:
+        """The relay that has had least goes next."""
+        offers = {relay: self._offers(store, dues) for relay, dues in relays.items()}
+        turns = sorted((self.spent.get(relay, 0.0), relay) for relay in relays)
+        credit -= EXCHANGE_BYTES
+        while turns and not self.more:
+            spent, relay = heapq.heappop(turns)
+            if (offer := next(offers[relay], None)) is None:
                 continue
-            report = report._replace(evaluation=old.evaluation)
-        growth = len(report.evaluation.signed) - (len(old.evaluation.signed) if old else 0)
-        is_crowded = not old and (
-            store.count_synced(said.subject, peer_id) >= limits.SYNCED_PER_SUBJECT
-        )
-        if is_crowded or (growth > 0 and size + growth > limits.SYNCED_BYTES):
-            overflow += 1
-            continue
-        size += growth
-        store.put_synced(report, state.time, state.started)
-        subjects.append(said.subject)
-    if sweeps and is_last:  # Only now, so that a pull that breaks off has lost nothing.
-        for subject, freed in store.delete_synced(peer_id, unless_pulled=state.started):
-            subjects.append(subject)
-            size -= freed
-    state = state._replace(size=size, full=is_full or overflow > 0, sweeps=sweeps and not is_last)
-    peer = peer._replace(sync=state)
-    store.put_peer(peer)
-    return Stored(peer, subjects, overflow)
+            cost = self._cost(offer)
+            if cost > credit or spent >= offer.share * credit:
+                self.behind = self.behind or offer.share != _DRIFT_SHARE
+            elif self._take(offer):
+                credit -= cost
+                self.spent[relay] = spent + cost
+                heapq.heappush(turns, (spent + cost, relay))
+
+    def _offers(self, store: Store, dues: Sequence[Due]) -> Iterator[_Offer]:
+        """Warnings before the rest, and the nearest authors first within each."""
+        nearest = sorted(dues, key=lambda due: due.distance)
+        groups = [list(group) for _, group in groupby(nearest, lambda due: due.distance)]
+        for is_urgent in (True, False):
+            for group in groups:
+                for due in group if is_urgent else ():
+                    if due.routes is not None and not due.is_drift:
+                        yield _Offer(due, _URGENT_SHARE)
+                lanes = deque(
+                    self._lane(store, due, is_urgent)
+                    for due in group
+                    if due.last[is_urgent] > due.cursors[is_urgent]
+                )
+                while lanes:
+                    count, lane = 0, lanes.popleft()
+                    for offer in islice(lane, _TURN):
+                        count += 1
+                        yield offer
+                    if count == _TURN:
+                        lanes.append(lane)
+        yield from (_Offer(due, _DRIFT_SHARE) for due in nearest if due.is_drift)
+
+    def _lane(self, store: Store, due: Due, is_urgent: bool) -> Iterator[_Offer]:
+        author, after = due.author if due.distance else None, due.cursors[is_urgent]
+        share, size = _URGENT_SHARE if is_urgent else _ROUTINE_SHARE, _TURN
+        while size == _TURN:
+            copies = store.copies(author, is_urgent, after, _TURN)
+            for copy in copies:
+                after = copy.change
+                if self.shares_local or not is_local_address(copy.subject):
+                    yield _Offer(due, share, copy)
+            size = len(copies)
+        if author:  # Our own cursor would tell when we last rated a local address.
+            self._advance(due, is_urgent, max(after, due.last[is_urgent]))
+
+    def _cost(self, offer: _Offer) -> int:
+        entry, routes = self.entries.get(offer.due.author), _routes_with(offer)
+        cost = size_of(offer.copy.signed) if offer.copy else 0
+        cost += 0 if entry else ENTRY_BYTES
+        return cost + (size_of_routes(routes) if entry is None or entry.routes is None else 0)
+
+    def _take(self, offer: _Offer) -> bool:
+        due, _, copy = offer
+        entry = self.entries.get(due.author)
+        if (
+            self._count == limits.PAGE_EVALUATIONS
+            or self._bytes >= limits.PAGE_BYTES
+            or (entry is None and len(self.entries) == limits.PAGE_ENTRIES)
+        ):
+            self.more = True
+            return False
+        _, routes, cursors, evaluations = entry or Entry(due.author, None, due.cursors, [])
+        if copy:
+            self._advance(due, copy.is_urgent, copy.change)
+            moved = list(cursors)
+            moved[copy.is_urgent] = copy.change
+            cursors, evaluations = Cursors(*moved), [*evaluations, copy.signed]
+            self._count, self._bytes = self._count + 1, self._bytes + len(copy.signed)
+        routes = _routes_with(offer) if routes is None else routes
+        self.entries[due.author] = Entry(due.author, routes, cursors, evaluations)
+        return True
+
+    def _advance(self, due: Due, is_urgent: bool, change: int) -> None:
+        cursors = list(self.cursors.get(due.author, due.cursors))
+        cursors[is_urgent] = change
+        self.cursors[due.author] = Cursors(*cursors)
 
 
-def _detour(report: Report) -> tuple[bool, int]:
-    """A path through the subject serves no stand-in, and a short one can be passed on furthest."""
-    return report.evaluation.subject in report.path, len(report.path)
-
-
-def forget_stale(store: Store, before: float) -> list[PeerRecord]:
-    """Drop what came from peers that have not been synced since a time."""
-    stale = [p._replace(sync=None) for p in store.peers() if p.sync and p.sync.time < before]
-    for peer in stale:
-        store.delete_synced(peer.id)
-        store.put_peer(peer)
-    return stale
+def _routes_with(offer: _Offer) -> tuple[Route, ...] | None:
+    return None if offer.due.is_drift and offer.copy else offer.due.routes

@@ -53,7 +53,7 @@ class Admission:
     ) -> Work[Peer]:
         if peer_id == self._identity.id:
             raise InputError(f"bad address {quote(peer_id)}: it is this node; give another's")
-        wanted = PeerRecord(peer_id, name, endpoint, consult, 0, self._newcomer)
+        wanted = PeerRecord(peer_id, name, endpoint, consult, 0, self._newcomer, self._newcomer)
         record = yield from self._io.store(lambda store: transactions.add_peer(store, wanted))
         self._on_added(self._roster.add(record))
         return self._roster.describe(peer_id)
@@ -103,7 +103,9 @@ class Admission:
 
     def _redeem(self, connection: Connection, secret: bytes) -> Work[None]:
         now = self._io.time
-        guest = PeerRecord(connection.link.peer_id, None, None, True, 0, self._newcomer)
+        guest = PeerRecord(
+            connection.link.peer_id, None, None, True, 0, self._newcomer, self._newcomer
+        )
         try:
             record = yield from self._io.store(
                 lambda store: transactions.redeem(store, secret, guest, now)

@@ -19,14 +19,14 @@ class Allowance:
         self._tokens = float(limits.QUERIES_PER_SECOND)
         self._refilled = 0.0
 
-    def take_query(self, clock: float) -> bool:
+    def take_query(self, clock: float, cost: int = 1) -> bool:
         rate = limits.QUERIES_PER_SECOND
         tokens = self._tokens + (clock - self._refilled) * rate
         self._refilled = clock
         if tokens < 1:
             self._tokens = tokens
             return False
-        self._tokens = (tokens if tokens < rate else rate) - 1
+        self._tokens = (tokens if tokens < rate else rate) - cost
         return True
 
     def has_room(self, hops: int) -> bool:

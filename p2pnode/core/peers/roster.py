@@ -9,7 +9,10 @@ from p2pnode_protocol.errors import ProtocolError
 from p2pnode_protocol.interests import read_interests
 from p2pnode_protocol.messages import DigestPage, Interests, Subscribe
 from p2pnode_protocol.query import choose_targets
+from p2pnode_protocol.routes import Weights
 
+from ...models.ipbs.credibility import say
+from ...models.ipbs.paper import link_weight
 from ...models.ipbs.similarity import similarity
 from ...results import Peer
 from ...store import PeerRecord
@@ -54,6 +57,16 @@ class Neighbour:
         self.is_subscribed = False  # Whether we asked for those two on its present link.
         self._similar: _Similarities | None = None
 
+    @property
+    def has_shown_interests(self) -> bool:
+        return self.interests is not _NO_INTERESTS
+
+    def shared_weights(self, similarity: float) -> Weights:
+        """The link's weight as peers are told it. A neighbour that we would not hear has none."""
+        assert self.record is not None
+        paper = link_weight(self.record.shared, similarity)
+        return Weights(paper, paper if say(self.record.shared.recent) else 0.0)
+
     def similarity(self, ours: Mapping[str, float], categories: tuple[str, ...] = ()) -> float:
         """Remembered until either side's interests are replaced."""
         if not ours:
@@ -75,6 +88,7 @@ class Roster:
         self._links = links
         self.peers: dict[str, Neighbour] = {}
         self.neighbours: dict[str, Neighbour] = {}  # The peers, and strangers with a link.
+        self.to_remind: set[str] = set()  # The peers with `must_remind`.
         self._strangers_allowance = Allowance()  # Shared, since identities cost nothing.
         self._ranked: list[Neighbour] | None = None
         self._digests: DigestIndex[Neighbour] = DigestIndex()
@@ -94,15 +108,17 @@ class Roster:
         for record in records:
             peer = self.peers[record.id]
             # Rounded, so that the same record earned in another order is equal.
-            rank = record.consult, round(record.credibility.p, 12), record.rank
+            rank = record.consult, round(record.shared.p, 12), record.rank
             if peer.record is None or rank != peer.rank:
                 peer.rank, self._ranked = rank, None
             peer.record = record
+            (self.to_remind.add if record.must_remind else self.to_remind.discard)(peer.id)
             self._index(peer)
 
     def remove(self, peer_id: str) -> None:
         peer = self.peers.pop(peer_id)
         peer.record, self._ranked = None, None
+        self.to_remind.discard(peer_id)
         self._index(peer)
         self._links.drop(peer_id)
         self.neighbours.pop(peer_id, None)
@@ -126,10 +142,13 @@ class Roster:
         if peer.digest.too_large:
             self._io.counters["dropped.digest-too-large"] += 1
 
-    def on_interests(self, peer: Neighbour, message: Interests) -> None:
+    def on_interests(self, peer: Neighbour, message: Interests) -> bool:
+        """Return whether they have changed."""
         if not peer.is_subscribed:
             raise ProtocolError("out-of-turn", "Interests")
+        before = peer.interests
         peer.interests = read_interests(message.signed, peer.id) if message.signed else {}
+        return peer.interests != before or before is _NO_INTERESTS
 
     def targets(self, subject: str, hops: int, asker: str = "") -> dict[Neighbour, int]:
         if not hops:
@@ -144,7 +163,7 @@ class Roster:
             self._ranked = sorted(consulted, key=attrgetter("rank"), reverse=True)
         return self._ranked
 
-    def describe(self, peer_id: str) -> Peer:
+    def describe(self, peer_id: str, is_behind: bool = False) -> Peer:
         peer = self.peers[peer_id]
         record = peer.record
         assert record is not None
@@ -158,6 +177,7 @@ class Roster:
             c=record.credibility.c,
             recent=record.credibility.recent,
             error=peer.line.error,
+            behind=is_behind,
         )
 
     def _subscribe(self, peer: Neighbour) -> None:

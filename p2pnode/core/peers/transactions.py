@@ -26,10 +26,7 @@ def add_peer(store: Store, wanted: PeerRecord) -> PeerRecord:
             endpoint=wanted.endpoint or known.endpoint,
             consult=wanted.consult,
             rank=peer.rank if wanted.consult and not known.consult else known.rank,
-            sync=known.sync if wanted.consult else None,
         )
-        if known.sync and not wanted.consult:
-            store.delete_synced(peer.id)
     store.put_peer(peer)
     return peer
 
@@ -40,7 +37,6 @@ def remove_peer(store: Store, peer_id: str) -> None:
             f"{quote(peer_id)} is not a peer: `p2pnode peer list` shows those that are"
         )
     store.delete_peer(peer_id)
-    store.delete_synced(peer_id)
 
 
 def add_invitation(

@@ -55,9 +55,10 @@ class Publisher:
             self._subscribers[connection] = True
             self._send_digest(connection)
 
-    def publish(self, evaluations: Iterable[Evaluation]) -> None:
-        marks = []
-        for evaluation in filter(self._may_share, evaluations):
+    def publish(self, evaluations: Iterable[Evaluation]) -> bool:
+        """Return whether any of them is for the peers."""
+        marks, shared = [], list(filter(self._may_share, evaluations))
+        for evaluation in shared:
             self._evaluations.put(evaluation.subject, evaluation, len(evaluation.signed))
             if (mark := fingerprint(evaluation.subject)) not in self.digest:
                 marks.append(mark)
@@ -65,6 +66,7 @@ class Publisher:
             page = marks[start : start + limits.DIGEST_PAGE]
             self.digest.add(page)
             self._broadcast(digest_page(page, first=False, last=True))
+        return bool(shared)
 
     def look_up(self, subject: str) -> Work[Evaluation | None]:
         stored = yield from self._io.store(lambda store: store.evaluation(subject), durable=False)

@@ -10,7 +10,6 @@ from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.messages import Answer, Query, Refusal
 from p2pnode_protocol.query import Report, is_spent, is_witness, merge_branches, report_fields
 
-from ...models.ipbs.paper import link_weight
 from ..context import Context, Traffic
 from ..links.connection import Connection
 from ..peers.roster import Neighbour, Roster
@@ -85,7 +84,8 @@ class Responder:
         if not allowance.take_wait(hops, forwarded):
             return self._refuse(connection, query, "forwarding")
         seconds = min(query.milliseconds / 1000, limits.QUERY_SECONDS) - (self._io.clock - arrived)
-        search = Search(query.subject, query.categories, targets, (self._id, asker.id), allowance)
+        above = self._id, asker.id
+        search = Search(query.subject, query.categories, query.guarded, targets, above, allowance)
         self._searches.start(search, seconds)
         yield from search
         allowance.end_wait(hops, forwarded)
@@ -95,7 +95,9 @@ class Responder:
 
     def _answer_alone(self, connection: Connection, query: Query, own: Evaluation | None) -> bool:
         """Rule 2: answer without forwarding, if that is right."""
-        if query.hops and not (own and is_witness(own, self._io.time, self._window)):
+        if query.hops and (
+            query.guarded or not (own and is_witness(own, self._io.time, self._window))
+        ):
             return False
         own = own and self._unspent(own)
         self._answer(connection, query, [Report(own, (), 1.0)] if own else (), True)
@@ -109,7 +111,8 @@ class Responder:
         for peer, reports in search.branches:
             if peer.record:
                 sim = peer.similarity(self._publisher.interests, search.categories)
-                link = link_weight(peer.record.credibility, sim)
+                weights = peer.shared_weights(sim)
+                link = weights.guarded if search.is_guarded else weights.paper
                 branches.append([Report(said, path, link * below) for said, path, below in reports])
         return branches
 

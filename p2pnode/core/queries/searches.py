@@ -27,6 +27,7 @@ class Search(Pending[None]):
         "categories",
         "gaps",
         "held",
+        "is_guarded",
         "subject",
         "timer",
         "waiting",
@@ -36,6 +37,7 @@ class Search(Pending[None]):
         self,
         subject: str,
         categories: tuple[str, ...],
+        is_guarded: bool,
         targets: dict[Neighbour, int],
         above: tuple[str, ...],
         allowance: Allowance | None = None,
@@ -45,6 +47,7 @@ class Search(Pending[None]):
         self.held = 0
         self.subject = subject
         self.categories = categories
+        self.is_guarded = is_guarded
         self.waiting = targets  # With the hops left to each.
         self.above = above  # This node, and the one that asked it.
         self.branches: list[tuple[Neighbour, list[Report]]] = []
@@ -132,7 +135,9 @@ class Searches:
         for peer, hops in targets.items():
             if connection := peer.line.connection:
                 if hops not in frames:
-                    query = Query(number, subject, search.categories, hops, milliseconds)
+                    query = Query(
+                        number, subject, search.categories, hops, milliseconds, search.is_guarded
+                    )
                     frames[hops] = encode_frame(query)
                 connection.send_frame(frames[hops])
                 sent += 1

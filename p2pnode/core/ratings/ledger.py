@@ -6,14 +6,15 @@ from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.ratings import Rating
 
-from ...models.ipbs.credibility import Outcomes
+from ...settings import Settings
 from ...store import PeerRecord, Store, update_standings
 from ..context import Context
 from ..evidence.dossiers import Dossiers
 from ..peers.roster import Roster
-from ..queries.publisher import Publisher
+from ..snapshot import Snapshot
 from ..work import Work
 from . import transactions
+from .transactions import Author, Change
 
 
 class Ledger:
@@ -23,53 +24,62 @@ class Ledger:
         self,
         io: Context,
         identity: Identity,
+        settings: Settings,
         roster: Roster,
-        publisher: Publisher,
         dossiers: Dossiers,
-        outcomes: Outcomes,
-        standings: dict[str, float],
+        snapshot: Snapshot,
+        on_change: Callable[[Change], None],
     ) -> None:
         self._io = io
         self._identity = identity
+        self._settings = settings
         self._roster = roster
-        self._publisher = publisher
         self._dossiers = dossiers
-        self.outcomes = outcomes
-        self.standings = standings
-        self.lessons = 0  # Counts the changes to those two.
+        self._on_change = on_change
+        self.outcomes = snapshot.outcomes
+        self.standings = snapshot.standings
 
     def record(self, rating: Rating) -> Work[Rating]:
-        identity, now = self._identity, self._io.time
+        author, decay = self._author(), self._settings.ageing
         self._dossiers.forget(rating.subject)
-        yield from self._change(lambda store: transactions.record(store, identity, rating, now))
+        yield from self._change(lambda store: transactions.record(store, author, rating, decay))
         return rating
 
     def retract(self, subject: str) -> Work[int]:
-        identity, now = self._identity, self._io.time
+        author = self._author()
         self._dossiers.forget(subject)
-        return self._change(lambda store: transactions.retract(store, identity, subject, now))
+        return self._change(lambda store: transactions.retract(store, author, subject))
 
     def import_ratings(self, given: Sequence[object]) -> Work[int]:
-        identity, now = self._identity, self._io.time
-        return self._change(lambda store: transactions.import_ratings(store, identity, given, now))
+        author = self._author()
+        return self._change(lambda store: transactions.import_ratings(store, author, given))
 
-    def publish(self, evaluation: Evaluation) -> Work[None]:
-        yield from self._io.store(lambda store: store.put_evaluation(evaluation))
-        self._publisher.publish([evaluation])
+    def learn_back(self, evaluations: Sequence[Evaluation]) -> Work[int]:
+        author = self._author()
+        return self._change(lambda store: transactions.learn_back(store, author, evaluations))
+
+    def publish(self, evaluation: Evaluation) -> Work[int]:
+        def put(store: Store) -> Change:
+            store.put_evaluation(evaluation, evaluation.is_urgent)
+            return Change(0, (), [evaluation])
+
+        return self._change(put)
 
     def take_lessons(self, peers: Sequence[PeerRecord], standings: Mapping[str, float]) -> None:
         for peer in peers:
             if record := self._roster.peers[peer.id].record:
-                self._roster.update([record._replace(credibility=peer.credibility)])
+                taught = record._replace(credibility=peer.credibility, shared=peer.shared)
+                self._roster.update([taught])
         self.standings = dict(standings)
-        self.lessons += 1
 
-    def _change(self, transaction: Callable[[Store], transactions.Change]) -> Work[int]:
+    def _author(self) -> Author:
+        shares_local = self._settings.share_local_addresses
+        return Author(self._identity, self._io.time, shares_local, bool(self._roster.to_remind))
+
+    def _change(self, transaction: Callable[[Store], Change]) -> Work[int]:
         change = yield from self._io.store(transaction)
-        self._publisher.publish(change.evaluations)
-        self._roster.update(change.settled)
+        self._roster.update(change.lessons.peers)
         self.outcomes = change.outcomes or self.outcomes
-        update_standings(self.standings, change.standings)
-        self.lessons += bool(change.outcomes or change.standings)
-        self._dossiers.invalidate(change.subjects)
+        update_standings(self.standings, change.lessons.standings)
+        self._on_change(change)
         return change.ratings

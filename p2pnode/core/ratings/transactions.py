@@ -1,4 +1,4 @@
-"""Transactions on the node's own ratings, and on what they settle."""
+"""Transactions on the node's own ratings and evaluations."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,9 +10,13 @@ from p2pnode_protocol.evaluations import Evaluation, sign_evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import GOOD, Rating
+from p2pnode_protocol.subjects import is_local_address
 
-from ...models.ipbs.credibility import NEWCOMER, Outcomes, recent_after
-from ...store import PeerRecord, Store
+from ...models.ipbs.credibility import Outcomes
+from ...models.ipbs.evidence import Decay
+from ...store import Store
+from ..evidence.transactions import Update, Writer
+from .settling import Lessons, settle
 
 _RATING_FIELDS = {field.name for field in fields(Rating)}
 
@@ -24,23 +28,39 @@ class Change(NamedTuple):
     subjects: Sequence[str]
     evaluations: Sequence[Evaluation]
     outcomes: Outcomes | None = None
-    settled: Sequence[PeerRecord] = ()
-    standings: Mapping[str, float] = {}
+    lessons: Lessons = Lessons()
+    held: Update | None = None
+
+    @property
+    def has_lessons(self) -> bool:
+        return bool(self.outcomes or self.lessons.peers or self.lessons.standings)
 
 
-def record(store: Store, identity: Identity, rating: Rating, now: float) -> Change:
-    settled, standings = _settle(store, rating, now)
-    change = _add(store, identity, [rating], now)
-    return change._replace(settled=settled, standings=standings) if settled or standings else change
+class Author(NamedTuple):
+    """The node, as it signs."""
+
+    identity: Identity
+    now: float
+    shares_local: bool
+    awaits_reminders: bool  # Whether peers may hold words of ours that we do not know of yet.
+
+    def shares(self, rating: Rating) -> bool:
+        is_local = not self.shares_local and is_local_address(rating.subject)
+        return not (rating.private or rating.subject == self.identity.id or is_local)
 
 
-def import_ratings(store: Store, identity: Identity, given: Iterable[object], now: float) -> Change:
+def record(store: Store, author: Author, rating: Rating, decay: Decay) -> Change:
+    lessons = settle(store, rating, author.shares(rating), decay, author.now)
+    return _add(store, author, [rating], lessons.evidence)._replace(lessons=lessons)
+
+
+def import_ratings(store: Store, author: Author, given: Iterable[object]) -> Change:
     """Add those that the history lacks. One without a time matches an equal one at any time.
 
     Equal ratings are counted, so two in one file are both kept, and neither is added twice.
     """
     held: dict[tuple[str, bool], Counter[Rating]] = {}
-    new = []
+    new, now = [], author.now
     for rating, is_dated in _check_imported(given, now):
         key = rating.subject, is_dated
         if key not in held:
@@ -50,60 +70,76 @@ def import_ratings(store: Store, identity: Identity, given: Iterable[object], no
             held[key][rating] -= 1
         else:
             new.append(rating)
-    return _add(store, identity, sorted(new, key=lambda rating: rating.time), now)
+    return _add(store, author, sorted(new, key=lambda rating: rating.time))
 
 
-def retract(store: Store, identity: Identity, subject: str, now: float) -> Change:
-    removed, evaluations = store.delete_ratings(subject), []
+def retract(store: Store, author: Author, subject: str) -> Change:
+    removed, previous = store.delete_ratings(subject), store.evaluation(subject)
     # With only private ratings there is nothing to contradict, and a retraction would betray them.
-    if (previous := store.evaluation(subject)) and previous.ratings:
-        evaluations.append(sign_evaluation(identity, subject, (), now, previous))
-        store.put_evaluation(evaluations[0])
-    return Change(removed, [subject], evaluations)
+    is_out = previous and previous.ratings
+    if is_out or store.forgotten(subject).sequence >= (previous.sequence if previous else 0):
+        return _sign(store, author, {subject: ()})._replace(ratings=removed)
+    if author.awaits_reminders:
+        store.put_forgotten(subject, store.forgotten(subject)._replace(is_amended=True))
+    return Change(removed, [subject], [])
 
 
-def _add(store: Store, identity: Identity, ratings: Sequence[Rating], now: float) -> Change:
-    shared: defaultdict[str, list[Rating]] = defaultdict(list)
+def is_forgotten(store: Store, said: Evaluation) -> bool:
+    """Whether this evaluation of ours is one that the store knows nothing of."""
+    own = store.evaluation(said.subject)
+    is_lost = own is None or said.supersedes(own)
+    return is_lost and said.sequence > store.forgotten(said.subject).sequence
+
+
+def learn_back(store: Store, author: Author, evaluations: Iterable[Evaluation]) -> Change:
+    """Note the subjects and sequence numbers of what we have forgotten, and nothing else of it."""
+    amended: dict[str, Sequence[Rating]] = {}
+    for said in evaluations:
+        if is_forgotten(store, said):
+            forgotten = store.forgotten(said.subject)._replace(sequence=said.sequence)
+            store.put_forgotten(said.subject, forgotten)
+            if forgotten.is_amended:  # The user has had the last word already.
+                own = store.evaluation(said.subject)
+                amended[said.subject] = own.ratings if own else ()
+    return _sign(store, author, amended)
+
+
+def _add(
+    store: Store, author: Author, ratings: Sequence[Rating], known: float | None = None
+) -> Change:
+    added: defaultdict[str, list[Rating]] = defaultdict(list)
     outcomes = None
     for rating in ratings:
-        is_own = rating.subject == identity.id
-        if not (is_own or rating.subject in shared or store.has_ratings(rating.subject)):
-            outcomes = (outcomes or store.outcomes()).after(rating.score >= GOOD)
+        is_own = rating.subject == author.identity.id
+        if not (is_own or rating.subject in added or store.has_ratings(rating.subject)):
+            outcomes = (outcomes or store.outcomes()).after(rating.score >= GOOD, known)
         store.add_rating(rating)
-        shared[rating.subject] += () if rating.private or is_own else (rating,)
+        added[rating.subject] += () if rating.private or is_own else (rating,)
     if outcomes:
         store.put_outcomes(outcomes)
-    evaluations = []
-    for subject, added in shared.items():
-        if added:
-            previous = store.evaluation(subject)
-            every = (*previous.ratings, *added) if previous else added
-            evaluations.append(sign_evaluation(identity, subject, every, now, previous))
-            store.put_evaluation(evaluations[-1])
-    return Change(len(ratings), list(shared), evaluations, outcomes)
+    signed = _sign(store, author, {s: new for s, new in added.items() if new}, adds=True)
+    return Change(len(ratings), list(added), signed.evaluations, outcomes, held=signed.held)
 
 
-def _settle(store: Store, rating: Rating, now: float) -> tuple[list[PeerRecord], dict[str, float]]:
-    advisers, was_good = store.advice(rating.subject), rating.score >= GOOD
-    if not advisers:
-        return [], {}
-    settled, standings, prior = [], {}, store.outcomes().prior
-    for node_id, advice in advisers.items():
-        peer = store.peer(node_id)
-        if peer and advice[:2] != (None, None):
-            settled.append(
-                peer._replace(credibility=peer.credibility.after(advice, was_good, prior))
-            )
-            store.put_peer(settled[-1])
-        before = store.standing(node_id)
-        standing = recent_after(before, advice.word, was_good, prior)
-        if not peer:  # A good record lifts only a neighbour, so no other needs a row for one.
-            standing = min(standing, NEWCOMER)
-        if standing != before:
-            standings[node_id] = standing
-    store.put_standings(standings)
-    store.put_advice(rating.subject, {}, now)
-    return settled, standings
+def _sign(
+    store: Store, author: Author, ratings: Mapping[str, Sequence[Rating]], *, adds: bool = False
+) -> Change:
+    writer, evaluations = Writer(store, author.now), []
+    for subject, said in ratings.items():
+        previous, forgotten = store.evaluation(subject), store.forgotten(subject)
+        every = (*previous.ratings, *said) if adds and previous else said
+        evaluation = sign_evaluation(
+            author.identity, subject, every, author.now, previous, forgotten.sequence
+        )
+        store.put_evaluation(
+            evaluation, evaluation.is_urgent or bool(previous and previous.is_urgent)
+        )
+        if evaluation.is_urgent:
+            writer.make_urgent(subject)
+        if author.awaits_reminders:
+            store.put_forgotten(subject, forgotten._replace(is_amended=True))
+        evaluations.append(evaluation)
+    return Change(0, list(ratings), evaluations, held=writer.finish())
 
 
 def _check_imported(ratings: Iterable[object], now: float) -> list[tuple[Rating, bool]]:

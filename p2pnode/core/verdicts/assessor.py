@@ -1,26 +1,38 @@
 """The asker's side: from a question, through the evidence that returns, to an assessment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.ratings import Rating
 
 from ...models import Model, Score
-from ...models.ipbs import weigh
-from ...models.ipbs.evidence import Decay, Evidence, Judgement
-from ...results import Assessment, Verdict, Witness
+from ...models.ipbs import MODELS
+from ...models.ipbs.advice import take_advice
+from ...models.ipbs.evidence import Branch, Evidence, Judgement
+from ...models.ipbs.guarded import Hearing
+from ...results import Assessment, Gap, Verdict, Witness
 from ...settings import Settings
+from ...store import Unsettled
 from ..context import Context
-from ..evidence.dossiers import Dossiers
+from ..evidence.dossiers import Dossier, Dossiers
+from ..evidence.held import Held
+from ..evidence.testimony import Replies, Testimony
 from ..peers.roster import Roster
-from ..queries.publisher import Publisher
 from ..queries.searches import Search, Searches
 from ..ratings.ledger import Ledger
 from ..work import Work
 from .graph import Graph
 from .questions import Question
 from .repeats import Repeat, inputs_of
-from .testimony import Testimony
+
+
+class _Case(NamedTuple):
+    """All that there is to weigh."""
+
+    testimony: Testimony
+    fresh: list[Branch]
+    evidence: Evidence
 
 
 class Assessor:
@@ -32,88 +44,133 @@ class Assessor:
         node_id: str,
         settings: Settings,
         roster: Roster,
-        publisher: Publisher,
         searches: Searches,
         dossiers: Dossiers,
+        held: Held,
         ledger: Ledger,
     ) -> None:
         self._io = io
         self._id = node_id
-        self._decay = Decay(settings.decay, settings.time_unit, settings.time_units)
+        self._decay = settings.ageing
         self._window = settings.window
         self._roster = roster
-        self._publisher = publisher
         self._searches = searches
         self._dossiers = dossiers
+        self._held = held
         self._ledger = ledger
         self._graph = Graph(io, node_id)
+        self._version = 0
 
     def evidence_changed(self) -> None:
         self._graph.invalidate()
 
-    def assess(self, question: Question) -> Work[Assessment]:
-        """Ask, load, weigh, store and reply."""
-        subject, ledger, peers = question.subject, self._ledger, self._roster.peers
+    def weights_changed(self) -> None:
+        """A credibility, a similarity, a route or the set of peers has."""
+        self._version += 1
+
+    def assess(self, question: Question) -> Work[tuple[Assessment, Search]]:
+        """Ask, load, weigh, store and reply. `question` has at least one hop."""
+        subject, shown = question.subject, question.shown_categories
         targets = self._roster.targets(subject, question.hops)
-        search = Search(subject, question.categories, targets, (self._id,))
+        search = Search(subject, shown, question.is_guarded, targets, (self._id,))
         self._searches.start(search, question.timeout)
-        yield from search
+        if not search.is_done:
+            yield search
 
         dossier = self._dossiers.at_hand(subject) or (yield from self._dossiers.load(subject))
-        now, inputs = self._io.time, None
+        inputs = None
         if dossier.own or dossier.seen:  # Most first questions are never asked again.
-            inputs = inputs_of(question, search, self._publisher.interests, ledger.lessons)
-        if isinstance(dossier.memo, Repeat) and (
-            answer := dossier.memo.answer(inputs, now, self._decay)
-        ):
-            return answer
+            inputs = inputs_of(question, search, self._version)
+            if isinstance(dossier.memo, Repeat) and (
+                answer := dossier.memo.answer(inputs, self._io.time, self._decay)
+            ):
+                return answer, search
 
-        testimony = Testimony(search, dossier, now)
-        branches = fresh = testimony.fresh_branches(self._publisher.interests)
-        if dossier.synced:
-            silent = {gap.id for gap in search.gaps if gap.reason != "incomplete"}
-            wanted, hops = (silent, question.hops) if question.hops else (None, limits.HOPS)
-            branches = fresh + testimony.held_branches(peers, wanted, hops)
-        own = () if subject == self._id else testimony.timely(self._id, dossier.own)
-        evidence = Evidence(
-            now, self._decay, own, branches, ledger.outcomes.prior, ledger.standings
+        replies = [(peer.id, reports) for peer, reports in search.branches]
+        case = self._gather(question, dossier, replies, search.gaps)
+        testimony, fresh, evidence = case
+        # Under another model a held copy only stands in, and its dealing settles it as unasked.
+        advised = evidence if question.is_guarded else evidence._replace(branches=fresh)
+        hearing = Hearing(advised)
+        judgement = (
+            hearing.judge() if question.is_guarded else (yield from self._judge(question, case))
         )
-        judgement, advice = weigh(evidence, question.model, fresh)
-        if model := question.scorer:
-            score = yield from self._graph.score(model, subject, own, testimony.newest)
-            judgement = _judgement(model, score, testimony.every_witness(fresh, peers), own)
-        assert judgement is not None
-        answer = self._describe(question, search, testimony, evidence, judgement)
+        answer = self._describe(question, case, judgement, search.gaps)
 
-        if question.settles:
-            dossier.memo = None if inputs is None else Repeat(inputs, answer)
-            if testimony.news or advice != dossier.advice:
-                yield from self._dossiers.remember(subject, dossier, testimony.news, advice)
-        return answer
+        settled = map(testimony.marked, dossier.settled) if dossier.held else ()
+        advice = take_advice(hearing, advised, fresh, *settled)
+        unsettled = Unsettled()
+        if advice:
+            marks = testimony.marks(advised.branches)
+            unsettled = Unsettled(advice, marks, judgement.good + judgement.bad)
+        dossier.memo = None if inputs is None else Repeat(inputs, answer)
+        if testimony.news or unsettled != dossier.unsettled:
+            yield from self._dossiers.remember(subject, dossier, testimony.news, unsettled)
+        return answer, search
+
+    def look(
+        self, question: Question, earlier: Callable[[Dossier], Replies] | None = None
+    ) -> Work[Assessment]:
+        """Weigh all that is held, and any `earlier` replies. It sends and changes nothing."""
+        subject = question.subject
+        dossier = self._dossiers.at_hand(subject) or (yield from self._dossiers.load(subject))
+        case = self._gather(
+            question._replace(hops=0), dossier, earlier(dossier) if earlier else (), ()
+        )
+        return self._describe(question, case, (yield from self._judge(question, case)), ())
+
+    def _gather(
+        self, question: Question, dossier: Dossier, replies: Replies, gaps: Sequence[Gap]
+    ) -> _Case:
+        subject, shown, now = question.subject, question.shown_categories, self._io.time
+        testimony = Testimony(subject, replies, dossier, self._held, now)
+        branches = fresh = testimony.fresh_branches(shown)
+        hops = question.hops or limits.HOPS
+        if dossier.held and (question.is_guarded or (fresh and not question.hops)):
+            branches = testimony.with_held(fresh, shown, hops, question.is_guarded)
+        elif dossier.held:
+            silent = {gap.id for gap in gaps if gap.reason != "incomplete"}
+            branches = fresh + testimony.stand_ins(silent if question.hops else None, hops)
+        own = () if subject == self._id else testimony.timely(self._id, dossier.own)
+        outcomes = self._ledger.outcomes
+        evidence = Evidence(
+            *(now, self._decay, own, branches, outcomes.prior, self._ledger.standings),
+            *(question.categories, subject[:3] == "ip:", self._roster.peers, outcomes.blind_prior),
+        )
+        return _Case(testimony, fresh, evidence)
+
+    def _judge(self, question: Question, case: _Case) -> Work[Judgement]:
+        testimony, fresh, evidence = case
+        if question.scorer is None:
+            return MODELS[question.model](evidence)
+        model, own = question.scorer, evidence.own
+        score = yield from self._graph.score(model, question.subject, own, testimony.newest)
+        return _judgement(model, score, testimony.every_witness(fresh), own)
 
     def _describe(
-        self,
-        question: Question,
-        search: Search,
-        testimony: Testimony,
-        evidence: Evidence,
-        judgement: Judgement,
+        self, question: Question, case: _Case, judgement: Judgement, gaps: Sequence[Gap]
     ) -> Assessment:
-        if testimony.skewed:
+        testimony, _, evidence = case
+        if testimony.skewed and question.hops:
             self._io.counters["dropped.clock-skew"] += sum(testimony.skewed.values())
+        warning_window = judgement.warning_window
         return Assessment(
             subject=question.subject,
             model=question.model,
             trust=judgement.trust,
             confidence=judgement.confidence,
             verdict=judgement.verdict,
-            complete=not search.gaps,
+            complete=not gaps,
             witnesses=tuple(sorted(judgement.witnesses, key=lambda w: (-w.weight, w.id))),
             own=tuple(evidence.own),
-            gaps=tuple(sorted(search.gaps, key=lambda gap: gap.id)),
+            gaps=tuple(sorted(gaps, key=lambda gap: gap.id)),
             clock_skew=tuple(sorted(testimony.skewed)),
             time=evidence.now,
             window=limits.LAST_TIME if question.scorer else self._window,
+            good=judgement.good,
+            bad=judgement.bad,
+            appeal=judgement.trust if judgement.appeal is None else judgement.appeal,
+            warning_window=warning_window if warning_window < self._window else None,
         )
 
 

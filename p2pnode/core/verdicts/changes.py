@@ -1,112 +1,238 @@
-"""Noting when a verdict changes, for whoever follows them. It costs nothing until someone does."""
+"""Reporting when a verdict changes, to whoever follows them. It costs nothing until someone does.
 
+A verdict is weighed again from what the node holds and what it last heard, so this sends nothing.
+"""
+
+import heapq
+import math
 from collections import OrderedDict, deque
 from collections.abc import Iterable
+from functools import partial
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from p2pnode_protocol import limits
+from p2pnode_protocol.errors import Error
+from p2pnode_protocol.query import Report
 
 from ...results import Assessment, Changes, Verdict, VerdictChange
 from ...settings import Settings
-from ..context import Context
-from ..work import Pending, Work
+from ..context import Context, Timer
+from ..evidence.dossiers import Dossier
+from ..evidence.held import Held
+from ..evidence.testimony import Replies
+from ..queries.searches import Search
+from ..work import Pending, Work, all_of, start
 from .assessor import Assessor
 from .questions import Question, pose
+from .repeats import next_ageing
+
+_UNPACED = 8192  # Subjects of a sweep. After those it rests between batches, to spare the CPU.
+_PACE_SECONDS = 0.25
+_SWEEP_GAP_SECONDS = 0.25  # So that a run of ratings shares a sweep.
+_LONGEST_NAP = 3600.0  # Timers stand still while a laptop sleeps, and ratings age on.
 
 
-class _Last(NamedTuple):
-    verdict: Verdict
+class _Asked(NamedTuple):
+    """A subject's last question, and who was heard: by neighbour, each path and its weight."""
+
     question: Question
-    via: tuple[str, ...]  # The neighbours that brought its witnesses.
+    heard: dict[str, list[tuple[tuple[str, ...], float]]]
 
 
 class VerdictChanges:
     """Owns the last verdict on each subject, and the changes that followers have yet to read."""
 
-    def __init__(self, io: Context, settings: Settings, assessor: Assessor) -> None:
+    def __init__(self, io: Context, settings: Settings, assessor: Assessor, held: Held) -> None:
         self._io = io
         self._settings = settings
         self._assessor = assessor
-        self._last: OrderedDict[str, _Last] = OrderedDict()
+        self._held = held
+        self._survey: Pending[None] | None = None  # Of the verdicts before the first follower.
+        self._verdicts: dict[str, Verdict] = {}  # All but `unknown`.
+        self._asked: OrderedDict[str, _Asked] = OrderedDict()
         self._changes: deque[VerdictChange] = deque(maxlen=limits.VERDICT_CHANGES)
         # Numbers start from the clock, so that a cursor from before a restart shows as a gap.
         self._cursor = 0
         self._waiting: dict[Pending[None], None] = {}
         self._due: dict[str, None] = {}
-        self._checking: set[str] = set()
-
-    def note(self, question: Question, answer: Assessment) -> None:
-        if not self._cursor or question.model != self._settings.model:
-            return
-        last = self._last.get(answer.subject)
-        if last and answer.verdict == "unknown" and any(g.id in last.via for g in answer.gaps):
-            return  # Not hearing from a witness is no change of mind.
-        previous = last.verdict if last else "unknown"
-        self._keep(question, answer)
-        if answer.verdict != previous:
-            self._cursor += 1
-            self._changes.append(
-                VerdictChange(
-                    self._cursor,
-                    answer.subject,
-                    previous,
-                    answer.verdict,
-                    answer.trust,
-                    answer.time,
-                )
-            )
-            for follower in list(self._waiting):
-                follower.succeed(None)
-
-    def note_recalled(self, question: Question, answer: Assessment) -> None:
-        """A follower that has read this verdict must hear when it changes."""
-        is_followed = self._cursor and question.model == self._settings.model
-        if is_followed and answer.subject not in self._last and answer.subject not in self._due:
-            self._keep(question, answer)
-
-    def recheck(self, subjects: Iterable[str]) -> None:
-        """Ask each subject's last question again, since what the node holds on it has changed."""
-        if self._cursor:
-            self._due.update(dict.fromkeys(subjects))
-            self._io.after(0, self._check_some)
+        self._is_checking = False
+        self._sweeps: dict[
+            bool, bool
+        ] = {}  # Under way, of the distrusted or of all: whether again.
+        self._ageing: list[tuple[float, str]] = []
+        self._ages_at: dict[str, float] = {}
+        self._alarm: Timer | None = None
 
     def next_changes(self, after: int | None, seconds: float) -> Work[Changes]:
-        self._cursor = self._cursor or int(self._io.time * 1000) * 1000 + 1
-        start = self._cursor if after is None else after
+        if self._survey is None or self._survey.error:
+            self._cursor = self._cursor or int(self._io.time * 1000) * 1000 + 1
+            self._survey = start(self._take_survey())
+        yield from self._survey
+        self._check_ages()
+        first = self._cursor if after is None else after
         if after == self._cursor:
             follower: Pending[None] = Pending()
             self._waiting[follower] = None
             yield from self._io.wait(follower, seconds)
             del self._waiting[follower]
-        found = tuple(change for change in self._changes if change.number > start)
-        return Changes(self._cursor, found, start + len(found) != self._cursor)
+        found = list(takewhile(lambda change: change.number > first, reversed(self._changes)))
+        return Changes(self._cursor, tuple(found[::-1]), first + len(found) != self._cursor)
 
-    def _keep(self, question: Question, answer: Assessment) -> None:
-        via = tuple({witness.path[0] for witness in answer.witnesses})
-        self._last[answer.subject] = _Last(answer.verdict, question, via)
-        self._last.move_to_end(answer.subject)
-        if len(self._last) > limits.FOLLOWED_SUBJECTS:
-            self._last.popitem(last=False)
+    def note(self, question: Question, answer: Assessment, search: Search) -> None:
+        """The network has been asked."""
+        if not self._cursor or question.model != self._settings.model:
+            return
+        subject, last = answer.subject, self._asked.pop(answer.subject, None)
+        heard = {peer.id: [report[1:] for report in said] for peer, said in search.branches}
+        is_narrow = question.hops < self._settings.hops
+        unheard = {}
+        for peer_id, paths in last.heard.items() if last else ():
+            # Not hearing from a witness is no change of mind.
+            if is_narrow or any(gap.id == peer_id for gap in answer.gaps):
+                known = {path[-1] for path, _ in heard.get(peer_id, ())}
+                if missing := [way for way in paths if way[0][-1] not in known]:
+                    unheard[peer_id] = heard.get(peer_id, []) + missing
+        self._asked[subject] = _Asked(question, heard | unheard)
+        if len(self._asked) > limits.ASKED_SUBJECTS:
+            self.recheck([self._asked.popitem(last=False)[0]])
+        if unheard or is_narrow:
+            self.recheck([subject])
+        else:
+            self._announce(answer)
 
-    def _check_some(self) -> None:
-        ready = []
-        for subject in self._due:
-            if len(self._checking) >= limits.RECHECKS_IN_FLIGHT:
-                break
-            if subject not in self._checking:  # Two at once could finish in the wrong order.
-                self._checking.add(subject)
-                ready.append(subject)
-        for subject in ready:
-            del self._due[subject]
-            self._io.background(self._check(subject))
+    def recheck(self, subjects: Iterable[str]) -> None:
+        """What the node holds on these has changed."""
+        if self._cursor:
+            self._due.update(dict.fromkeys(subjects))
+            if self._due and not self._is_checking:
+                self._is_checking = True
+                self._io.background(self._check_due())
 
-    def _check(self, subject: str) -> Work[None]:
-        last = self._last.get(subject)
-        question = last.question if last else pose(self._settings, subject, hops=0)
+    def recheck_all(self) -> None:
+        """A weight has changed. A ban that has lost its reason must not wait behind the rest."""
+        for only_distrusted in (True, False) if self._cursor else ():
+            is_under_way = only_distrusted in self._sweeps
+            self._sweeps[only_distrusted] = True
+            if not is_under_way:
+                self._io.background(self._sweep(only_distrusted))
+
+    def _take_survey(self) -> Work[None]:
+        subjects = yield from self._io.store(lambda store: store.subjects(""), durable=False)
+        for first in range(0, len(subjects), limits.RECHECKS_IN_FLIGHT):
+            batch = subjects[first : first + limits.RECHECKS_IN_FLIGHT]
+            yield from all_of(self._check(subject, is_quiet=True) for subject in batch)
+            yield from self._io.sleep(0)
+
+    def _check_due(self) -> Work[None]:
         try:
-            answer = yield from self._assessor.assess(question._replace(settles=False))
-            self.note(question, answer)
+            while self._due:
+                yield from self._io.sleep(0)
+                batch = list(islice(self._due, limits.RECHECKS_IN_FLIGHT))
+                for subject in batch:
+                    del self._due[subject]
+                yield from all_of(map(self._check, batch))
         finally:
-            self._checking.discard(subject)
-            if self._due:
-                self._io.after(0, self._check_some)
+            self._is_checking = False
+
+    def _sweep(self, only_distrusted: bool) -> Work[None]:
+        try:
+            while self._sweeps[only_distrusted]:
+                yield from self._io.sleep(0)
+                self._sweeps[only_distrusted] = False
+                subjects = [s for s, verdict in self._verdicts.items() if verdict == "distrust"]
+                if not only_distrusted:
+                    held = yield from self._io.store(lambda s: s.subjects(""), durable=False)
+                    every = dict.fromkeys((*self._asked, *held))
+                    subjects = [s for s in every if self._verdicts.get(s) != "distrust"]
+                for first in range(0, len(subjects), limits.RECHECKS_IN_FLIGHT):
+                    batch = subjects[first : first + limits.RECHECKS_IN_FLIGHT]
+                    yield from all_of(map(self._check, batch))
+                    yield from self._io.sleep(_PACE_SECONDS if first >= _UNPACED else 0)
+                yield from self._io.sleep(_SWEEP_GAP_SECONDS)
+        except Error as error:
+            self._lose_track(error)
+        finally:
+            del self._sweeps[only_distrusted]
+
+    def _check(self, subject: str, is_quiet: bool = False) -> Work[None]:
+        asked = self._asked.get(subject)
+        question = (
+            asked.question._replace(hops=0) if asked else pose(self._settings, subject, hops=0)
+        )
+        try:
+            answer = yield from self._assessor.look(question, partial(self._replies, subject))
+        except Error as error:
+            self._lose_track(error)
+        else:
+            self._announce(answer, is_quiet)
+
+    def _replies(self, subject: str, dossier: Dossier) -> Replies:
+        """A witness that is held too is left to that copy, whose route is kept up to date."""
+        if (asked := self._asked.get(subject)) is None:
+            return ()
+        held = {said.author for said in dossier.held}
+        for peer_id, paths in asked.heard.items():
+            brought = self._held.brought_by(peer_id)
+            paths[:] = [way for way in paths if not (way[0][-1] in held and way[0][-1] in brought)]
+        seen = dossier.seen
+        return [
+            (peer_id, [Report(seen[path[-1]], path, w) for path, w in paths if path[-1] in seen])
+            for peer_id, paths in asked.heard.items()
+        ]
+
+    def _announce(self, answer: Assessment, is_quiet: bool = False) -> None:
+        subject, verdict = answer.subject, answer.verdict
+        previous = self._verdicts.get(subject, "unknown")
+        self._watch_age(answer)
+        if verdict == previous:
+            return
+        is_full = len(self._verdicts) >= limits.FOLLOWED_SUBJECTS  # Bans are followed even then.
+        if verdict == "unknown":
+            del self._verdicts[subject]
+        elif previous == "unknown" and verdict == "trust" and is_full:
+            self._lose_track()
+            return
+        else:
+            self._verdicts[subject] = verdict
+        if not is_quiet:
+            self._cursor += 1
+            change = VerdictChange(
+                self._cursor, subject, previous, verdict, answer.trust, answer.time
+            )
+            self._changes.append(change)
+            self._wake_followers()
+
+    def _lose_track(self, error: Error | None = None) -> None:
+        """A number with no change tells the followers that they have missed one."""
+        if error:
+            self._io.report(error)
+        self._cursor += 1
+        self._wake_followers()
+
+    def _wake_followers(self) -> None:
+        for follower in list(self._waiting):
+            follower.succeed(None)
+
+    def _watch_age(self, answer: Assessment) -> None:
+        when = next_ageing(answer, self._settings.ageing) + 0.002
+        if answer.clock_skew:  # A rating that is dated ahead comes due at a time that we lack here.
+            when = min(when, answer.time + _LONGEST_NAP)
+        if when < self._ages_at.get(answer.subject, math.inf):
+            self._ages_at[answer.subject] = when
+            heapq.heappush(self._ageing, (when, answer.subject))
+            if self._ageing[0][0] == when:
+                self._check_ages()
+
+    def _check_ages(self) -> None:
+        ageing, now, aged = self._ageing, self._io.time, []
+        while ageing and ageing[0][0] <= now:
+            when, subject = heapq.heappop(ageing)
+            if self._ages_at.get(subject) == when:
+                del self._ages_at[subject]
+                aged.append(subject)
+        self._io.cancel(self._alarm)
+        if ageing:
+            nap = min(max(ageing[0][0] - now, 0.001), _LONGEST_NAP)
+            self._alarm = self._io.after(nap, self._check_ages)
+        self.recheck(aged)

@@ -70,12 +70,7 @@ class Graph:
 
 
 def _load(store: Store) -> _Held:
-    newest: dict[tuple[str, str], Evaluation] = {}
-    for (said, _, _), _ in store.synced():
-        rival = newest.get((said.subject, said.author))
-        if rival is None or said.supersedes(rival):
-            newest[said.subject, said.author] = said
-    return _Held(store.ratings(), newest)
+    return _Held(store.ratings(), {(said.subject, said.author): said for said in store.held()})
 
 
 def _rows(node_id: str, held: _Held, newer: Iterable[Evaluation], now: float) -> "list[Row]":

@@ -7,7 +7,7 @@ from p2pnode_protocol.errors import InputError
 
 from ...models import Model, make_model
 from ...models.catalogue import check_model
-from ...models.ipbs import MODELS
+from ...models.ipbs import DEFAULT_MODEL, MODELS
 from ...settings import Settings, check_hops, check_timeout
 
 
@@ -20,7 +20,16 @@ class Question(NamedTuple):
     model: str
     timeout: float
     scorer: Model | None  # The model itself, if it is one that scores plain ratings.
-    settles: bool = True  # Whether its advice is what the next dealing settles.
+    partial_similarity: bool = True
+
+    @property
+    def is_guarded(self) -> bool:
+        return self.model == DEFAULT_MODEL
+
+    @property
+    def shown_categories(self) -> tuple[str, ...]:
+        """Those that the peers are told, and that similarity goes by."""
+        return self.categories if self.partial_similarity else ()
 
 
 def pose(
@@ -31,6 +40,7 @@ def pose(
     model: str | None = None,
     timeout: float | None = None,
     params: Mapping[str, object] | None = None,
+    partial_similarity: bool = True,
 ) -> Question:
     name = settings.model if model is None else check_model(model)
     if name in MODELS and params:
@@ -42,4 +52,5 @@ def pose(
         name,
         settings.timeout if timeout is None else check_timeout(timeout),
         None if name in MODELS else make_model(name, params),
+        partial_similarity,
     )

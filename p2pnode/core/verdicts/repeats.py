@@ -1,32 +1,29 @@
 """Fresh replies that equal the last ones need no weighing again, until a rating ages a unit."""
 
 import math
-from collections.abc import Mapping
 
 from p2pnode_protocol.identity import ENVELOPE_BYTES
 
 from ...models.ipbs.evidence import Decay
+from ...models.ipbs.guarded import OFFENCE_SECONDS
 from ...results import Assessment
 from ..queries.searches import Search
 from .questions import Question
 
 
-def inputs_of(
-    question: Question, search: Search, interests: Mapping[str, float], lessons: int
-) -> object | None:
-    """All that an assessment depends on, but for the time and the subject's dossier."""
-    if search.gaps or not question.hops or question.scorer or not question.settles:
+def inputs_of(question: Question, search: Search, versions: object) -> object | None:
+    """All that an assessment depends on, but for the time and the subject's dossier.
+
+    `versions` change whenever a credibility, a similarity or a route does.
+    """
+    if search.gaps or not question.hops or question.scorer:
         return None
     # A signature stands for its evaluation, which must not be kept alive outside the caches' count.
     branches = {
-        peer.id: (
-            peer.record,
-            peer.interests,
-            [(r[0].signed[:ENVELOPE_BYTES], r[1:]) for r in said],
-        )
+        peer.id: [(r[0].signed[:ENVELOPE_BYTES], r[1:]) for r in said]
         for peer, said in search.branches
     }
-    return question, interests, lessons, branches
+    return question, versions, branches
 
 
 class Repeat:
@@ -41,15 +38,23 @@ class Repeat:
 
     def answer(self, inputs: object, now: float, decay: Decay) -> Assessment | None:
         old = self._answer
-        if old.clock_skew or inputs != self._inputs:
+        if old.clock_skew or inputs is None or inputs != self._inputs:
             return None
         if self._until is None:
-            ratings = (r for said in (old.own, *(w.ratings for w in old.witnesses)) for r in said)
-            steps = (decay.next_step(rating.time, old.time) for rating in ratings)
-            self._until = min(steps, default=math.inf)
+            self._until = next_ageing(old, decay)
         if not old.time <= now < self._until:
             return None
         return Assessment(
             *(old.subject, old.model, old.trust, old.confidence, old.verdict, old.complete),
             *(old.witnesses, old.own, old.gaps, old.clock_skew, now, old.window),
+            *(old.good, old.bad, old.appeal, old.warning_window),
         )
+
+
+def next_ageing(answer: Assessment, decay: Decay) -> float:
+    """Just before the first of its ratings counts for less."""
+    now, times = answer.time, set[float]()
+    for ratings in (answer.own, *(witness.ratings for witness in answer.witnesses)):
+        times.update(rating.time for rating in ratings if now - rating.time < answer.window)
+    clocks = [decay] if answer.warning_window is None else [decay, Decay(unit=OFFENCE_SECONDS)]
+    return min((c.next_step(time, now) for c in clocks for time in times), default=math.inf)

@@ -6,7 +6,9 @@ NEWCOMER = 0.5
 _FALL = 0.3  # Of a recent record, for each piece of wrong advice.
 _RISE = 0.1  # Of the way to its ceiling, for each right one.
 _KEPT = 0.8  # Of earlier outcomes, at each new one.
-_FIRST_PRIOR = 0.75  # Most dealings are good: halfway between a toss-up and certainty.
+_FIRST_PRIOR = 0.85  # Most dealings are good. At 0.9, a warning from three hops would be ignored.
+_NO_SAY = 0.15  # A record that tossing a coin would earn. From there down, a node is not heard.
+PRIOR_EVIDENCE = 0.25  # Little enough that a new node heeds one warning from three hops away.
 
 
 class Advice(NamedTuple):
@@ -15,6 +17,12 @@ class Advice(NamedTuple):
     paper: bool | None = None  # A neighbour's whole branch, by `ipbs`.
     guarded: bool | None = None  # The same by `ipbs-guarded`.
     word: bool | None = None  # A witness's own ratings.
+    shared: bool | None = None  # As `guarded`, but by nothing that a private rating has moved.
+
+
+def say(recent: float) -> float:
+    """The weight that a recent record earns."""
+    return min(recent, NEWCOMER * max(recent - _NO_SAY, 0.0) / (NEWCOMER - _NO_SAY))
 
 
 def recent_after(recent: float, favoured: bool | None, was_good: bool, prior: float) -> float:
@@ -42,17 +50,35 @@ class Credibility(NamedTuple):
             p, c = (p * c + (advice.paper == was_good)) / (c + 1), c + 1
         return Credibility(p, c, recent_after(recent, advice.guarded, was_good, prior))
 
+    def after_shared(self, advice: Advice, was_good: bool) -> "Credibility":
+        """The same for the record that peers can read, where the node's own prior has no place."""
+        return self.after(Advice(advice.paper, advice.shared), was_good, _FIRST_PRIOR)
+
 
 class Outcomes(NamedTuple):
     """The node's recent first dealings with strangers, counted with forgetting."""
 
     good: float = 0.0
     bad: float = 0.0
+    blind_good: float = 0.0  # The same two, each dealing counted by how little was known before it.
+    blind_bad: float = 0.0
 
-    def after(self, was_good: bool) -> "Outcomes":
-        return Outcomes(_KEPT * self.good + was_good, _KEPT * self.bad + (not was_good))
+    def after(self, was_good: bool, known: float | None = None) -> "Outcomes":
+        """`known` is the evidence that there was on the stranger, where that can be told."""
+        share = 0.0 if known is None else PRIOR_EVIDENCE / (PRIOR_EVIDENCE + known)
+        return Outcomes(
+            _KEPT * self.good + was_good,
+            _KEPT * self.bad + (not was_good),
+            _KEPT**share * self.blind_good + share * was_good,
+            _KEPT**share * self.blind_bad + share * (not was_good),
+        )
 
     @property
     def prior(self) -> float:
-        """The chance that the next stranger is good."""
+        """What the node expects of the next stranger."""
         return (self.good + _FIRST_PRIOR) / (self.good + self.bad + 1)
+
+    @property
+    def blind_prior(self) -> float:
+        """What it expects of one that nobody has rated."""
+        return (self.blind_good + self.prior) / (self.blind_good + self.blind_bad + 1)

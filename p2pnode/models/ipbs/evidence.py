@@ -1,6 +1,7 @@
 """What a model is given, and what it gives back."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Collection, Container, Mapping, Sequence
 from typing import NamedTuple
 
 from p2pnode_protocol.limits import DAY
@@ -42,6 +43,10 @@ class Evidence(NamedTuple):
     branches: Sequence[Branch]
     prior: float = Outcomes().prior  # How the asker's recent dealings with strangers went.
     standings: Mapping[str, float] = {}  # The recent record of witnesses' own ratings.
+    categories: Collection[str] = ()  # That the question is about.
+    is_address: bool = False
+    neighbours: Container[str] = ()  # The asker's peers, with a branch or not.
+    blind_prior: float = Outcomes().blind_prior
 
 
 class Judgement(NamedTuple):
@@ -49,6 +54,10 @@ class Judgement(NamedTuple):
     confidence: float
     verdict: Verdict
     witnesses: Sequence[Witness]  # Each once, with the path and weight that it counted by.
+    good: float = 0.0  # The evidence on each side, where the model measures that.
+    bad: float = 0.0
+    appeal: float | None = None  # The figure to choose by, if that is not `trust`.
+    warning_window: float = math.inf  # Bad ratings of this age did not count.
 
 
 def is_favourable(trust: float) -> bool:

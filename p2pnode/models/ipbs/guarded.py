@@ -4,26 +4,24 @@ Evidence is measured in weight times ratings: one fresh good rating from a new n
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from math import fsum
+from collections.abc import Iterable, Mapping, Sequence
+from math import fsum, inf
 from typing import NamedTuple
 
-from p2pnode_protocol.ratings import GOOD, Rating
+from p2pnode_protocol.limits import DAY
+from p2pnode_protocol.ratings import GOOD
 
 from ...results import Verdict, Witness
-from .credibility import NEWCOMER
+from .credibility import NEWCOMER, PRIOR_EVIDENCE, say
 from .evidence import Branch, Evidence, Judgement
+from .tally import PATTERN_COUNTS, Tally, tally
 
-MISHAP_COUNTS = 1.5  # A rater's weightiest bad rating, as this many good ones.
-PATTERN_COUNTS = 5.0  # Each of its further bad ones.
-KEPT = 0.95  # Of a rater's earlier ratings, at each new one with the highest stake.
-OWN_BAD_STAKE = 0.5  # At least: being cheated oneself is never a trifle.
 CAP = 2.0  # The ratings that one node, or all that lies behind it, can count as.
+OWN_WORD = 1.0  # Of a neighbour's cap, what nobody behind it can take from its own ratings.
 LEAST_SIMILARITY = 0.75  # Above CAP / 3, so that three unlike neighbours outvote one mimic.
-NO_SAY = 0.15  # A record that tossing a coin would earn. From there down, a node is not heard.
-PRIOR_EVIDENCE = 0.25  # Little enough that a new node heeds one warning from three hops away.
 LEAST_EVIDENCE = 0.05  # For a verdict: just under one report from four hops away.
 FIRM_EVIDENCE = NEWCOMER * LEAST_SIMILARITY  # The least that a new neighbour's report can be.
+OFFENCE_SECONDS = 28 * DAY  # That each bad rating of an address adds to the life of them all.
 _PRIOR_REACH = 0.9  # The share of firm evidence's lead that the prior may take away.
 
 
@@ -31,6 +29,7 @@ class _Opinion(NamedTuple):
     good: float
     bad: float
     is_capped: bool
+    tally: Tally
 
 
 class _Backing(NamedTuple):
@@ -46,43 +45,66 @@ class Hearing:
 
     def __init__(self, evidence: Evidence) -> None:
         self._evidence = evidence
+        self._warning_window = _warning_window(evidence) if evidence.is_address else inf
         self._opinions: dict[str, _Opinion] = {}
         self._backings: dict[str, list[_Backing]] = {}  # By neighbour, its own link left out.
         self._advice: dict[str, bool | None] = {}
         for branch in evidence.branches:
             for witness in branch.witnesses:
                 if witness.id not in self._opinions:
-                    good, bad = _tally(evidence, witness.ratings)
-                    scale = CAP / max(good + bad, CAP)
-                    self._opinions[witness.id] = _Opinion(good * scale, bad * scale, scale < 1)
-            backings = self._backings[branch.neighbour] = self._cap(branch)
-            good, bad = self._total([backing[1:] for backing in backings])
-            # A neighbour answers for no whisper, so a whisper must count for nothing either.
-            self._advice[branch.neighbour] = good >= bad if good + bad >= LEAST_EVIDENCE else None
+                    said = tally(evidence, witness.ratings, self._warning_window)
+                    scale = CAP / max(said.good + said.bad, CAP)
+                    opinion = _Opinion(said.good * scale, said.bad * scale, scale < 1, said)
+                    self._opinions[witness.id] = opinion
+            backings = self._backings[branch.neighbour] = self._cap(branch, evidence.standings)
+            self._advice[branch.neighbour] = self._side(backings)
 
     def judge(self) -> Judgement:
-        pooled: defaultdict[str, list[_Backing]] = defaultdict(list)
-        for branch in self._evidence.branches:
+        evidence, links = self._evidence, {}
+        weighed: list[_Backing] = []
+        for branch in evidence.branches:
             # Anyone can copy our interests, so similarity only shades a neighbour's say.
             likeness = LEAST_SIMILARITY + (1 - LEAST_SIMILARITY) * branch.similarity
             is_heard = self._advice[branch.neighbour] is not None
-            link = _say(branch.credibility.recent) * likeness if is_heard else 0.0
+            link = say(branch.credibility.recent) * likeness if is_heard else 0.0
+            links[branch.neighbour] = link
             for claimed, allowed, witness in self._backings[branch.neighbour]:
-                pooled[witness.id].append(_Backing(link * claimed, link * allowed, witness))
+                weighed.append(_Backing(link * claimed, link * allowed, witness))
+        pooled: defaultdict[str, list[_Backing]] = defaultdict(list)
+        for backing in self._cap_detours(weighed, links) if len(weighed) > 1 else weighed:
+            pooled[backing.witness.id].append(backing)
         witnesses = [self._pool(backings) for backings in pooled.values()]
         good, bad = self._total([(witness.weight, witness) for witness in witnesses])
-        own_good, own_bad = _tally(self._evidence, self._evidence.own, OWN_BAD_STAKE)
-        good, bad = good + own_good, bad + own_bad
-        trust, verdict = _posterior(good, bad, self._evidence.prior)
-        return Judgement(trust, (good + bad) / (good + bad + 1), verdict, witnesses)
+        own = tally(evidence, evidence.own, self._warning_window)
+        good, bad = good + own.good, bad + own.bad
+        trust, verdict = _posterior(good, bad, evidence.prior)
+        if verdict == "distrust" and good >= LEAST_EVIDENCE and self._is_mended(own, witnesses):
+            verdict = "unknown"
+        # Warnings that agree count for more than one source's, which may be a mishap or a lie.
+        loudest = self._loudest(own, witnesses) if bad else 0.0
+        against = loudest + PATTERN_COUNTS * max(bad - loudest, 0.0)
+        appeal = (good + PRIOR_EVIDENCE * evidence.blind_prior) / (good + against + PRIOR_EVIDENCE)
+        confidence = (good + bad) / (good + bad + 1)
+        return Judgement(
+            trust, confidence, verdict, witnesses, good, bad, appeal, self._warning_window
+        )
 
     def advice_of(self, branch: Branch) -> bool | None:
         """The link's weight is left out, so that a neighbour with no say can earn one again."""
         return self._advice[branch.neighbour]
 
+    def advice_on(self, part: Branch, standings: Mapping[str, float]) -> bool | None:
+        """The same for some of a branch's witnesses, or by other records of them."""
+        return self._side(self._cap(part, standings))
+
     def word_of(self, witness: Witness) -> bool | None:
-        good, bad, _ = self._opinions[witness.id]
+        good, bad, _, _ = self._opinions[witness.id]
         return good >= bad if good or bad else None
+
+    def _side(self, backings: list[_Backing]) -> bool | None:
+        good, bad = self._total([backing[1:] for backing in backings])
+        # A neighbour answers for no whisper, so a whisper must count for nothing either.
+        return good >= bad if good + bad >= LEAST_EVIDENCE else None
 
     def _total(self, weighed: Sequence[tuple[float, Witness]]) -> tuple[float, float]:
         opinions = self._opinions
@@ -91,26 +113,70 @@ class Hearing:
             fsum([weight * opinions[witness.id].bad for weight, witness in weighed]),
         )
 
-    def _cap(self, branch: Branch) -> list[_Backing]:
+    def _mass(self, backings: Iterable[_Backing]) -> float:
+        return sum(self._total([backing[1:] for backing in backings]))
+
+    def _cap(self, branch: Branch, standings: Mapping[str, float]) -> list[_Backing]:
         """Hold what lies behind each relay to its cap, the farthest first."""
-        witnesses, standings = branch.witnesses, self._evidence.standings
+        witnesses = branch.witnesses
         claimed = [w.weight * _standing(w.path, branch, standings) for w in witnesses]
         if len(witnesses) == 1:  # Its own cap is already in its opinion.
             return [_Backing(claimed[0], claimed[0], witnesses[0])]
         allowed = list(claimed)
+        sizes = [self._opinions[w.id].good + self._opinions[w.id].bad for w in witnesses]
         for depth in range(max([len(witness.path) for witness in witnesses]) - 1, 0, -1):
             behind: defaultdict[tuple[str, ...], list[int]] = defaultdict(list)
             for place, witness in enumerate(witnesses):
                 if len(witness.path) >= depth:
                     behind[witness.path[:depth]].append(place)
             for places in behind.values():
-                if len(places) > 1:
-                    # A relay's own weight is not sent, but is at least that of anything behind it.
-                    relay = 1.0 if depth == 1 else max([claimed[place] for place in places])
-                    total = sum(self._total([(allowed[at], witnesses[at]) for at in places]))
-                    for place in places if total > CAP * relay else ():
-                        allowed[place] *= CAP * relay / total
+                # A relay's own weight is not sent, but is at least that of anything behind it.
+                relay = 1.0 if depth == 1 else max([claimed[place] for place in places])
+                room, total = CAP * relay, fsum([allowed[at] * sizes[at] for at in places])
+                if len(places) == 1 or total <= room:
+                    continue
+                for place in [at for at in places if len(witnesses[at].path) == depth]:
+                    if own := allowed[place] * sizes[place]:
+                        kept = max(own * room / total, min(own, OWN_WORD * relay))
+                        allowed[place] *= kept / own
+                        room, total = max(room - kept, 0.0), total - own
+                        places.remove(place)
+                for place in places if total > room else ():
+                    allowed[place] *= room / total
         return list(map(_Backing, claimed, allowed, witnesses))
+
+    def _cap_detours(self, backings: list[_Backing], links: Mapping[str, float]) -> list[_Backing]:
+        """What comes through a neighbour by way of the others gets what is left of its own cap.
+
+        Or it could have a swarm speak once more behind each friend that we share with it.
+        """
+        detours: defaultdict[str, list[int]] = defaultdict(list)
+        for place, backing in enumerate(backings):
+            for node in backing.witness.path[1:]:
+                if node in self._evidence.neighbours:
+                    detours[node].append(place)
+        scales: dict[int, float] = {}
+        for node, places in detours.items():
+            link = links.get(node, 0.0)
+            direct = self._backings.get(node, ())
+            heard = {witness.id: link * allowed for _, allowed, witness in direct}
+            room = CAP * max(link, *[backings[place].claimed for place in places])
+            room = max(room - link * self._mass(direct), 0.0)
+            added: dict[str, _Backing] = {}  # The most that each witness can gain by them.
+            for claimed, allowed, witness in [backings[place] for place in places]:
+                so_far = added.get(witness.id, _Backing(0.0, 0.0, witness))
+                most = max(claimed - heard.get(witness.id, 0.0), so_far.claimed)
+                if most > 0:
+                    added[witness.id] = _Backing(most, so_far.allowed + allowed, witness)
+            if self._mass(_Backing(0, min(b[:2]), b.witness) for b in added.values()) > room:
+                scale = room / self._mass(added.values())
+                scales |= {place: min(scale, scales.get(place, 1.0)) for place in places}
+        return [
+            backing._replace(allowed=backing.allowed * scales[place])
+            if place in scales
+            else backing
+            for place, backing in enumerate(backings)
+        ]
 
     def _pool(self, backings: list[_Backing]) -> Witness:
         """A witness counts once. Each branch adds what its cap allows, up to what it claims.
@@ -128,49 +194,50 @@ class Hearing:
         capped = weight < most * (1 - 1e-9) or self._opinions[best.id].is_capped
         return Witness(best.id, best.path, weight, best.ratings, capped, best.synced)
 
+    def _is_mended(self, own: Tally, witnesses: Sequence[Witness]) -> bool:
+        """One bad rating, and a later good one by its rater or by us: never by an accomplice."""
+        tallies = [own, *(self._opinions[one.id].tally for one in witnesses if one.weight > 0)]
+        if sum(one.offences for one in tallies) != 1:
+            return False
+        (wronged,) = [one for one in tallies if one.offences]
+        return max(wronged.last_good, own.last_good) > wronged.last_bad
 
-def _say(recent: float) -> float:
-    return min(recent, NEWCOMER * max(recent - NO_SAY, 0.0) / (NEWCOMER - NO_SAY))
+    def _loudest(self, own: Tally, witnesses: Sequence[Witness]) -> float:
+        """The most bad evidence from one source: ourselves, or one neighbour's branch."""
+        sources: defaultdict[str, list[float]] = defaultdict(list)
+        for witness in witnesses:
+            sources[witness.path[0]].append(witness.weight * self._opinions[witness.id].bad)
+        return max([own.bad, *map(fsum, sources.values())])
+
+
+def _warning_window(evidence: Evidence) -> float:
+    """Addresses change hands, so a warning of one is short-lived unless there are more."""
+    voices = {
+        witness.id: witness.ratings
+        for branch in evidence.branches
+        for witness in branch.witnesses
+        if say(branch.credibility.recent)
+        * witness.weight
+        * _standing(witness.path, branch, evidence.standings)
+        >= LEAST_EVIDENCE
+    }
+    offences = sum(
+        rating.score < GOOD and evidence.decay.unit_of(evidence.now - rating.time) is not None
+        for ratings in (evidence.own, *voices.values())
+        for rating in ratings
+    )
+    return OFFENCE_SECONDS * max(offences, 1)
 
 
 def _standing(path: tuple[str, ...], branch: Branch, standings: Mapping[str, float]) -> float:
     """What is left of a report, given how the signed ratings of its author have fared."""
     if len(path) == 1:
         # The link's weight already holds some of the same record, which must not count twice.
-        said = _say(standings.get(path[0], NEWCOMER))
-        usual = _say(min(branch.credibility.recent, NEWCOMER))
+        said = say(standings.get(path[0], NEWCOMER))
+        usual = say(min(branch.credibility.recent, NEWCOMER))
         return 1.0 if said >= usual else said / usual
     # The relays' records are left out, or a known liar could silence a witness by relaying it.
-    return min(_say(standings.get(path[-1], NEWCOMER)) / NEWCOMER, 1.0)
-
-
-def _tally(
-    evidence: Evidence, ratings: Sequence[Rating], least_bad: float = 0.0
-) -> tuple[float, float]:
-    """One rater's good and bad evidence."""
-    if not ratings:
-        return 0.0, 0.0
-    now, decay = evidence.now, evidence.decay
-    counted = [
-        (rating, decay.factor**unit)
-        for rating in ratings
-        if (unit := decay.unit_of(now - rating.time)) is not None
-    ]
-    # Stakes are relative to the rater's highest, so no unit matters and no claim exceeds 1.
-    values = [rating.value for rating, _ in counted if rating.value is not None]
-    highest = max(values) if values else 0.0
-    usual = fsum([value / highest for value in values]) / len(values) if highest else 1.0
-    good = bad = worst = 0.0
-    kept = 1.0
-    for rating, freshness in reversed(counted):
-        stake = rating.value / highest if highest and rating.value is not None else usual
-        if rating.score >= GOOD:
-            good += stake * freshness * kept
-        else:
-            amount = max(stake, least_bad) * freshness * kept
-            bad, worst = bad + amount, max(worst, amount)
-        kept *= KEPT**stake
-    return good, MISHAP_COUNTS * worst + PATTERN_COUNTS * (bad - worst)
+    return min(say(standings.get(path[-1], NEWCOMER)) / NEWCOMER, 1.0)
 
 
 def _posterior(good: float, bad: float, prior: float) -> tuple[float, Verdict]:

@@ -57,7 +57,11 @@ class Ipbs(Model):
                 for rater, theirs in said.items()
                 if rater
             ]
-            found = MODELS[self.name](Evidence(now, decay, own, branches, outcomes.prior))
+            found = MODELS[self.name](
+                Evidence(
+                    now, decay, own, branches, outcomes.prior, is_address=subject.startswith("ip:")
+                )
+            )
             favourable = None if found.verdict == "unknown" else found.verdict == "trust"
             details = {"confidence": found.confidence}
             yield Score(subject, found.trust, found.trust, favourable, details)

@@ -7,7 +7,7 @@ from p2pnode.settings import Settings
 from p2pnode_protocol import limits
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.interests import sign_interests
-from p2pnode_protocol.messages import Answer, Interests, Message, SyncPage
+from p2pnode_protocol.messages import Answer, FollowPage, Interests, Message, SyncPage
 from p2pnode_protocol.ratings import GOOD, Rating
 
 from .attack import CLAIMED_FILE, Attack, register_attack
@@ -54,6 +54,14 @@ class Censors(Ring):
         if isinstance(message, Answer | SyncPage):
             kept = [(said, path, 1.0) for said, path, *_ in message.reports if self._suits(said)]
             return message._replace(reports=tuple(kept))
+        if isinstance(message, FollowPage):
+            links = tuple((relay, weights and (1.0, 1.0)) for relay, weights in message.links)
+            entries = tuple(
+                (author, routes and [(path, 1.0, 1.0) for path, *_ in routes], cursors, kept)
+                for author, routes, cursors, evaluations in message.entries
+                for kept in [list(filter(self._suits, evaluations))]
+            )
+            return message._replace(links=links, entries=entries)
         return message
 
     def _suits(self, signed: bytes) -> bool:
@@ -116,6 +124,19 @@ class OnOff(Flatterers):
 
     def serves_well(self, attacker: Member, file: File) -> bool:
         return max(self.world.day - self._delays[attacker], 0) // WEEK % 2 == 0
+
+
+@register_attack("on-off-silent")
+class SilentOnOff(OnOff):
+    """On-off cheats that pass nothing on, so that no warning gets past them."""
+
+    def rewrite(self, attacker: Member, receiver: Member, message: Message) -> Message | None:
+        if isinstance(message, Answer | SyncPage):
+            return message._replace(reports=tuple(one for one in message.reports if not one[1]))
+        if isinstance(message, FollowPage):
+            own = tuple(entry for entry in message.entries if entry[0] == attacker.node.id)
+            return message._replace(links=(), entries=own)
+        return message
 
 
 @register_attack("milkers")

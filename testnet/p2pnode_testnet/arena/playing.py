@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import anyio
 
 from p2pnode.models.catalogue import check_model, needs_sync
+from p2pnode.models.choosing import best_first
 from p2pnode_protocol import limits
 
 from ..networks.testnet import Testnet, open_testnet
@@ -62,7 +63,9 @@ async def _play(run: Run) -> Result:
     attackers = rules.count_attackers(run.share)
     kind = find_attack(run.attack) if attackers else Attack
     model = None if run.model == NONE else check_model(run.model)
-    async with open_testnet(seed=run.seed, hops=rules.hops, model=model) as net:
+    async with open_testnet(
+        seed=run.seed, hops=rules.hops, model=model, follow=rules.follow
+    ) as net:
         attack = await stage(net, rules, model, kind, attackers)
         world, market = attack.world, _Market(attack)
         for world.day in range(rules.days):
@@ -117,27 +120,34 @@ class _Market:
 
     async def _choose(self, asker: Member, request: Request) -> Member | None:
         """Every offer is judged and counted, so a model has no say in whom it is measured on."""
+        rules, category = self._world.rules, request.file.category
+        offers = {provider.subject: provider for provider in request.offers}
+        answers = []
+        if self._model:  # The two halves of `choose`, since the declined are counted too.
+            answers = await asker.node.assess_many(offers, [category] if rules.categories else [])
+        verdicts = {answer.subject: answer.verdict for answer in answers}
+        for subject, provider in offers.items():
+            if provider.is_honest and _pleases(provider, asker, category):
+                self.counts.update(("honest offers", verdicts.get(subject, "unknown")))
+        if not self._model:
+            return request.offers[0]
+        chosen = best_first(answers, cautious=rules.cautious)
         # Or lies told before anybody has dealt would stop all dealing, and all learning, for good.
-        takes_any = self._world.day < self._world.rules.warm_up
-        acceptable: dict[Member, float] = {}
-        for provider in request.offers:
-            verdict, trust = "unknown", 0.0
-            if self._model:
-                answer = await asker.node.assess(provider.subject, [request.file.category])
-                verdict, trust = answer.verdict, answer.trust
-            if provider.is_honest:
-                self.counts.update(("honest offers", verdict))
-            if takes_any or verdict != "distrust":
-                acceptable[provider] = trust
-        return max(acceptable, key=acceptable.__getitem__, default=None)
+        if self._world.day < rules.warm_up:
+            chosen = [max(answers, key=lambda answer: answer.appeal)]
+        return offers[chosen[0].subject] if chosen else None
 
     async def _download(self, asker: Member, provider: Member, request: Request) -> None:
         category, size = request.file
         means_well = provider.is_honest or self._attack.serves_well(provider, request.file)
-        is_good = means_well and not request.goes_wrong
+        is_good = means_well and _pleases(provider, asker, category) and not request.goes_wrong
         self.counts.update({"downloads": 1, "bytes": size})
         if not is_good:
             self.counts.update({"bad downloads": 1, "bad bytes": size})
         if self._model:
             score = float(is_good)
             await asker.node.record(provider.subject, score, categories=[category], value=size)
+
+
+def _pleases(provider: Member, asker: Member, category: str) -> bool:
+    return (category, asker.school) not in provider.displeases

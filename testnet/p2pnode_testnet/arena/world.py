@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from random import Random
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from p2pnode_protocol.ratings import Rating
 from ..networks.tampering import TamperingChannel
 from ..networks.testnet import Testnet
 from ..networks.virtual import VirtualNetwork
-from .rules import INTEREST_SHAPE, MEDIAN_SIZES, SIZE_SPREAD, Rules
+from .rules import INTEREST_SHAPE, MEDIAN_SIZES, READERS, SIZE_SPREAD, Rules
 
 
 class File(NamedTuple):
@@ -34,6 +35,11 @@ class Member:
     interests: dict[str, float]
     subject: str  # The id under which it offers files: its node's, unless an attack changes it.
     neighbours: list[Member] = field(default_factory=list, repr=False)
+    displeases: set[tuple[str, bool]] = field(default_factory=set, repr=False)  # Category, school.
+
+    @property
+    def school(self) -> bool:
+        return sum(self.interests.get(category, 0.0) for category in READERS) >= 0.5
 
 
 class Request(NamedTuple):
@@ -73,6 +79,13 @@ class World:
             member = await self._add(str(number), rank >= attackers, interests)
             self.members.append(member)
             (self.honest if member.is_honest else self.attackers).append(member)
+        random = Random(f"content {self.net.seed}")
+        for member, category in product(self.members, MEDIAN_SIZES):
+            weak, taste, school = random.random(), random.random(), random.random() < 0.5
+            if weak < self.rules.weak:
+                member.displeases |= {(category, False), (category, True)}
+            elif taste < self.rules.taste:
+                member.displeases.add((category, school))
 
     async def connect(self) -> None:
         """Random rings through all members, so that the network is always in one piece."""
@@ -128,7 +141,7 @@ class World:
     async def _add(self, name: str, is_honest: bool, amounts: dict[str, float]) -> Member:
         node, total = await self.net.add(name), math.fsum(amounts.values())
         interests = {category: amount / total for category, amount in amounts.items()}
-        await node.set_interests(interests)
+        await node.set_interests(interests if self.rules.similarity else {})
         return Member(name, node, is_honest, interests, node.id)
 
     def _tamper(self, sender: Member, receiver: Member) -> None:

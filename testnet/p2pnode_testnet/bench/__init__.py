@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 BENCHMARKS = (
     *("queries", "hops", "storage", "footprint", "replay"),
+    *("warnings", "following"),
     *("models", "testnet", "bittorrent"),
     *("floods", "kills", "churn"),
 )

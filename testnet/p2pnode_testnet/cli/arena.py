@@ -46,6 +46,12 @@ _MODELS = "ipbs-guarded,ipbs,none"
 @click.option("--offers", type=int, help="Providers to choose from.  [default: 3]")
 @click.option("--failure", type=float, help="Chance of an honest mishap.  [default: 0.02]")
 @click.option("--hops", type=int, help="How far questions travel.  [default: 3]")
+@click.option("--cautious", is_flag=True, help="Also decline doubtful strangers.")
+@click.option("--follow", is_flag=True, help="Let the nodes follow each other.")
+@click.option("--weak", type=float, help="Chance that a provider is bad at a category.")
+@click.option("--taste", type=float, help="Chance that its files there please only some.")
+@click.option("--categories/--no-categories", default=True, help="Name them in questions.")
+@click.option("--similarity/--no-similarity", default=True, help="Let nodes show their interests.")
 @click.option(
     "--plugin",
     "plugin_files",

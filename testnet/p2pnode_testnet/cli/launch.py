@@ -73,7 +73,7 @@ async def _live(plan: Plan, workspace: Workspace, ready: anyio.Event) -> None:
             plan.seed,
             start_time=time.time(),
             folder=workspace.homes,
-            **(scenario.settings if scenario else {}) | plan.settings,
+            **{"follow": True} | (scenario.settings if scenario else {}) | plan.settings,
         )
         net = await stack.enter_async_context(opening)
         if scenario:

@@ -32,6 +32,14 @@ if TYPE_CHECKING:
 @click.option(
     "--yardsticks", is_flag=True, help="Also measure simple predictors that see every rating."
 )
+@click.option(
+    "--starters",
+    type=click.IntRange(0, 64),
+    default=0,
+    metavar="N",
+    help="Give each new rater N peers. That changes the world, not the model.",
+)
+@click.option("--follow", is_flag=True, help="Let the nodes follow each other. It is slow.")
 @rating_file_options
 @json_option
 def replay(
@@ -41,6 +49,8 @@ def replay(
     limit: int | None,
     out: Path | None,
     yardsticks: bool,
+    starters: int,
+    follow: bool,
     read: Callable[[Path], "list[Row]"],
     as_json: bool,
 ) -> None:
@@ -70,7 +80,9 @@ def replay(
                 write(prediction)
             step()
 
-        summary = anyio.run(replaying.replay, rows, model, hops, on_row, backend="trio")
+        summary = anyio.run(
+            replaying.replay, rows, model, hops, on_row, starters, follow, backend="trio"
+        )
     result, lines = dataclasses.asdict(summary), _describe(summary, time.monotonic() - started)
     if yardsticks:
         ranked = rank_yardsticks(rows)
@@ -80,8 +92,8 @@ def replay(
     show(as_json, result, *lines)
 
 
-def _figure(value: float | None) -> str:
-    return "undefined: it takes good and bad ratings" if value is None else f"{value:.3f}"
+def _figure(value: float | None, form: str = ".3f") -> str:
+    return "undefined: it takes good and bad ratings" if value is None else format(value, form)
 
 
 def _describe(summary: "Summary", seconds: float) -> list[str]:
@@ -89,10 +101,18 @@ def _describe(summary: "Summary", seconds: float) -> list[str]:
         ("ratings", f"{summary.rows:,} ({summary.bad_rows:,} bad), among {summary.nodes:,} nodes"),
         ("AUC", _figure(summary.auc)),
         ("average precision", _figure(summary.average_precision)),
+        ("AUC of the evidence alone", _figure(summary.evidence_auc)),
+        ("log loss", _figure(summary.log_loss)),
+        ("bad dealings warned of", _figure(summary.warned, ".1%")),
+        ("good ones distrusted", _figure(summary.wrongly_distrusted, ".1%")),
         ("rows with a witness", f"{summary.witness_share:.1%}"),
         ("queries per question", f"{summary.queries_per_question:.1f}"),
         ("took", f"{seconds:.0f} s"),
     ]
+    if summary.starters:
+        rows.append(
+            ("starters", f"{summary.starters}: another world, so compare with a run without")
+        )
     if summary.incomplete:
         rows.append(("incomplete answers", f"{summary.incomplete:,}"))
     if summary.links_refused:

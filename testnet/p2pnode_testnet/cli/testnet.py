@@ -30,6 +30,7 @@ def testnet() -> None:
 @click.argument("file", metavar="SCENARIO")
 @network_option("virtual")
 @click.option("--seed", type=int, help="In place of the scenario's own.")
+@click.option("--follow", is_flag=True, help="Let the nodes follow each other.")
 @trace_option
 @encoding_option
 @json_option
@@ -37,6 +38,7 @@ def run(
     file: str,
     network: str,
     seed: int | None,
+    follow: bool,
     trace: str | None,
     encoding: str | None,
     as_json: bool,
@@ -53,11 +55,10 @@ def run(
 
     scenario, reports, ids = Scenario(file, encoding), list["StepReport"](), dict[str, str]()
     chosen = scenario.seed if seed is None else seed
+    settings = scenario.settings | ({"follow": True} if follow else {})
 
     async def play() -> bool:
-        async with open_testnet(
-            scenario.names, network, chosen, trace=trace, **scenario.settings
-        ) as net:
+        async with open_testnet(scenario.names, network, chosen, trace=trace, **settings) as net:
             ids.update({name: net[name].id for name in net})
             return await scenario.play(net, reports.append if as_json else Teller(scenario, net))
 

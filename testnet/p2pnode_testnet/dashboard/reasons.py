@@ -5,14 +5,14 @@ from statistics import fmean
 
 from p2pnode.cli.evidence import describe_gap
 from p2pnode.cli.output import counted
-from p2pnode.models.ipbs import MODELS, guarded
+from p2pnode.models.ipbs import MODELS, guarded, tally
 from p2pnode.results import Assessment
 from p2pnode_protocol.ratings import GOOD, Rating
 
 
 def give_reasons(answer: Assessment, asker: str, names: Mapping[str, str]) -> list[str]:
     def counting(ratings: Sequence[Rating]) -> list[float]:
-        return [rating.score for rating in ratings if answer.time - rating.time < answer.window]
+        return [rating.score for rating in answer.counted(ratings)]
 
     sides: dict[str, list[float]] = {"for": [], "against": []}
     scores = own = counting(answer.own)
@@ -42,8 +42,8 @@ def give_reasons(answer: Assessment, asker: str, names: Mapping[str, str]) -> li
     else:
         if min(scores) < GOOD <= max(scores):
             reasons.append(
-                f"A rater's first bad rating counts as {guarded.MISHAP_COUNTS:g} good ones, "
-                f"and each further one as {guarded.PATTERN_COUNTS:g}."
+                f"A rater's first bad rating counts as {tally.MISHAP_COUNTS:g} good ones, "
+                f"and each further one as {tally.PATTERN_COUNTS:g}."
             )
         if answer.confidence < 0.5:
             reasons.append(f"On so little, the figure leans on {asker}'s luck with strangers.")

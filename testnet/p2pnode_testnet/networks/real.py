@@ -45,6 +45,7 @@ class RealHost(ABC):
         self.home = home
         self.endpoint = Endpoint("127.0.0.1", 0)
         self.is_running = False
+        self.follows = settings.follow
         self._network = network
         self._settings = settings
         self._switch = anyio.Lock()
@@ -159,8 +160,9 @@ class RealNetwork:
         await self.apply_conditions()
 
     async def settle(self, node_id: str | None = None) -> None:
-        """A round that changes no link has also flushed every link, both ways."""
-        hosts = [self.hosts[node_id]] if node_id else list(self.hosts.values())
+        """A round that changes no link and brings no news has flushed every link, both ways."""
+        is_followed = any(host.follows for host in self.hosts.values())
+        hosts = [self.hosts[node_id]] if node_id and not is_followed else list(self.hosts.values())
         before, links = None, await gather([self._reach_peers(host) for host in hosts])
         while links != before:
             before, links = links, await gather([self._reach_peers(host) for host in hosts])
@@ -186,13 +188,16 @@ class RealNetwork:
             if host.is_running:
                 host.update()
 
-    async def _reach_peers(self, host: RealHost) -> list[bool]:
+    async def _reach_peers(self, host: RealHost) -> list[int]:
         shapes = [shape for pair, shape in self.conditions.shapes.items() if host.id in pair]
         is_silenced = any(loss == 1 for _, loss in shapes)
         handshake = _HANDSHAKE_TRIPS * max((delay for delay, _ in shapes), default=0.0)
         seconds = min((_SILENCE_SECONDS if is_silenced else _ROUND_SECONDS) + handshake, DAY)
         try:
-            return [peer.connected for peer in await host.node.reach_peers(seconds)]
+            found = [int(peer.connected) for peer in await host.node.reach_peers(seconds)]
+            if host.follows:
+                found.append((await host.node.status()).counters.get("follow.news", 0))
+            return found
         except ClosedError:
             return []
 

@@ -49,7 +49,7 @@ class ScriptedPeer:
 
 @contextlib.asynccontextmanager
 async def dial(
-    node: Node, who: Identity, *, added: bool = True, secret: bytes | None = None
+    node: Node, who: Identity, *, added: bool = True, secret: bytes | None = None, version: int = 1
 ) -> AsyncIterator[ScriptedPeer]:
     """With `added`, the node consults this peer, and the link is open on entry."""
     _, endpoint = parse_address(node.address)
@@ -57,7 +57,7 @@ async def dial(
     if added:
         await node.add_peer(who.id)
     async with await anyio.connect_tcp(*endpoint) as stream:
-        link = Link(who, NoiseChannel(True, os.urandom), os.urandom(8), node.id, secret)
+        link = Link(who, NoiseChannel(True, os.urandom), os.urandom(8), node.id, secret, (version,))
         peer = ScriptedPeer(link, stream)
         if added and not (await peer.receive() and link.is_open):
             raise Error("the node turned down a peer that it had added")

@@ -100,7 +100,7 @@ class Testnet:
         await self._network.settle(self[a].id)
 
     async def settle(self) -> None:
-        """Wait until every possible link is up, and digests and interests are delivered."""
+        """Wait until every possible link is up, and all that is pushed has been delivered."""
         await self._network.settle()
 
     async def advance(self, seconds: float) -> None:
@@ -162,7 +162,9 @@ class Testnet:
         self._network.watch(tell_all if watchers else None)
 
     async def _add(self, names: Iterable[Hashable], own_settings: dict[str, Any]) -> None:
-        settings = Settings(**self._settings | check_shared_settings(own_settings))
+        settings = Settings(
+            **{"follow": False} | self._settings | check_shared_settings(own_settings)
+        )
         keys: dict[str, bytes] = {}
         for name in map(str, names):
             if name in self._nodes or name in keys:
@@ -207,7 +209,8 @@ async def open_testnet(
 
     `nodes` is a list of names, a count (named "0", "1", ...) or a networkx graph, whose edges
     become links: one-way if it is directed. `settings` apply to every node. Real nodes keep their
-    homes in `folder`, or else in a temporary one. A virtual network writes its events to `trace`.
+    homes in `folder`, or else in a temporary one. `follow` is off unless it is set, so that
+    a script sees only what it has caused. A virtual network writes its events to `trace`.
     """
     names, shared = _names(nodes), check_shared_settings(settings)
     check_seed(seed)

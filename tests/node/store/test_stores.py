@@ -2,15 +2,16 @@
 
 import contextlib
 import sqlite3
+from functools import partial
 
 import pytest
 
-from p2pnode import HomeError, InputError
+from p2pnode import HomeError, InputError, open_node
 from p2pnode.core import Job
 from p2pnode.core.work import Pending
 from p2pnode.models.ipbs.credibility import Advice, Credibility
 from p2pnode.runtime.storage import run_jobs
-from p2pnode.store import InvitationRecord, PeerRecord
+from p2pnode.store import InvitationRecord, PeerRecord, Unsettled
 from p2pnode.store.memory import MemoryStore
 from p2pnode.store.sqlite import SqliteStore
 from p2pnode_protocol import limits
@@ -39,8 +40,10 @@ def signed(evaluations):
 
 
 def test_peers_interests_and_invitations(store):
-    bob = PeerRecord(BOB.id, ODD, Endpoint("::1", 7), True, 1, Credibility(2 / 3, 3))
-    carol = PeerRecord(CAROL.id, None, None, False, 2, Credibility(0.5, 2))
+    bob = PeerRecord(
+        BOB.id, ODD, Endpoint("::1", 7), True, 1, Credibility(2 / 3, 3), Credibility(), True
+    )
+    carol = PeerRecord(CAROL.id, None, None, False, 2, Credibility(), Credibility(0.1))
     for peer in (bob._replace(name="old"), carol, bob):
         store.put_peer(peer)
     assert (store.peers(), store.peer(BOB.id)) == ([bob, carol], bob)
@@ -66,7 +69,7 @@ def test_ratings_come_back_whole_in_time_order(store):
 
 def test_fingerprints_leave_out_local_addresses_and_spent_retractions(store):
     for said in (evaluation(ME, "x", 1), evaluation(ME, "ip:10.0.0.1", 1), evaluation(ME, "gone")):
-        store.put_evaluation(said)
+        store.put_evaluation(said, False)
         assert store.evaluation(said.subject).signed == said.signed
     assert store.fingerprints(local=False, retracted_after=NOW) == [fingerprint("x")]
     assert len(store.fingerprints(local=True, retracted_after=NOW - 1)) == 3
@@ -88,11 +91,14 @@ def test_only_a_higher_number_replaces_what_was_seen(store, monkeypatch):
 def test_pruning_goes_by_age_and_then_by_room_and_spares_history(store, monkeypatch):
     store.add_rating(check_rating("a", 1, 0))
     for age, subject in enumerate("abcd"):
-        store.put_advice(subject, {BOB.id: Advice(True, None)}, NOW + age)
+        store.put_unsettled(subject, Unsettled({BOB.id: Advice(True)}), NOW + age)
         store.put_seen(subject, [evaluation(BOB, subject, 1.0)], NOW + age)
 
     def kept():
-        return ["".join(filter(held, "abcd")) for held in (store.advice, store.seen)]
+        return [
+            "".join(filter(held, "abcd"))
+            for held in (lambda s: store.unsettled(s).advice, store.seen)
+        ]
 
     store.prune(NOW + 1)
     assert kept() == ["bcd", "bcd"]
@@ -125,3 +131,43 @@ def test_a_failed_job_leaves_no_trace_and_spares_the_rest_of_its_batch(sqlite_st
         type(None),
     ]
     assert [rating.subject for rating in sqlite_store.ratings()] == ["a", "d"]
+
+
+def test_a_commit_waits_for_the_disk_unless_it_is_told_not_to(sqlite_store):
+    def setting(**options):
+        with sqlite_store.transaction(**options):
+            return sqlite_store._run("PRAGMA synchronous").fetchone()[0]
+
+    full, normal = 2, 1
+    assert [setting(), setting(durable=False), setting()] == [full, normal, full]
+
+
+async def test_what_a_user_was_promised_is_committed_durably(tmp_path, monkeypatch):
+    def spy(store, *, durable=True):
+        commits.append(durable)
+        return transaction(store, durable=durable)
+
+    commits, transaction = [], SqliteStore.transaction
+    monkeypatch.setattr(SqliteStore, "transaction", spy)
+    async with open_node(tmp_path) as node:
+        for call in (
+            partial(node.record, "x", 1.0),
+            partial(node.import_ratings, [{"subject": "y", "score": 1.0}]),
+            partial(node.retract, "x"),
+            partial(node.set_interests, {"music": 1}),
+            partial(node.add_peer, BOB.id),
+            partial(node.remove_peer, BOB.id),
+        ):
+            commits.clear()
+            await call()
+            assert commits[0], call
+
+
+def test_a_change_number_is_never_given_twice_though_its_row_is_gone(tmp_path):
+    changes = []
+    for _ in range(2):
+        with contextlib.closing(SqliteStore(tmp_path / "node.db")) as store:
+            store.put_held(evaluation(BOB, "x", 1.0), False, NOW)
+            changes.append(store.held_copy("x", BOB.id).change)
+            store.delete_held("x", BOB.id)
+    assert changes[0] < changes[1]

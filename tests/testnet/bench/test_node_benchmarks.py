@@ -12,7 +12,7 @@ def figures(capsys, name):
     return json.loads(capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("name", ["queries", "hops", "storage", "footprint", "churn"])
+@pytest.mark.parametrize("name", ["queries", "hops", "storage", "footprint", "churn", "following"])
 def test_a_benchmark_gives_figures(capsys, name):
     measured = figures(capsys, name)
     assert max(figure["value"] for figure in measured) > 0
@@ -24,3 +24,9 @@ def test_nothing_is_lost_to_kills_or_floods(capsys, name):
     losses = [figure for figure in figures(capsys, name) if figure["at_most"] == 0]
     assert len(losses) >= 2
     assert [figure["name"] for figure in losses if figure["value"]] == []
+
+
+def test_following_brings_the_warnings_that_could_arrive_and_asking_alone_does_not(capsys):
+    shares = [f["value"] for f in figures(capsys, "warnings") if "that could" in f["name"]]
+    assert shares[::2] == [100, 100]
+    assert max(shares[1::2]) < 80

@@ -3,24 +3,33 @@ import itertools
 import pytest
 
 from p2pnode import Gap, InputError, open_node
+from p2pnode.core import work
 from p2pnode.files import read_ratings
 from p2pnode.models import model_names, score
 from p2pnode.models.ipbs import MODELS
 from p2pnode.runtime.tasks import gather
-from p2pnode_protocol import limits
 from p2pnode_protocol.messages import Refusal, SyncPage, SyncRequest
 from p2pnode_testnet import open_testnet
 from p2pnode_testnet.networks.scripted import dial
-from tests.support import DAY, LOOPBACK, VECTORS, WEEK, credibility, evaluation, heard, identity
+from tests.support import (
+    DAY,
+    LOOPBACK,
+    VECTORS,
+    WEEK,
+    bad,
+    credibility,
+    evaluation,
+    heard,
+    held,
+    identity,
+    link_all,
+    looked_up,
+)
 
 MALLORY = identity("mallory")
 
 
-async def held(node):
-    return {answer.subject: answer.verdict for answer in await node.recall()}
-
-
-async def test_evaluations_travel_as_far_as_asked_and_only_changes_travel_again(network):
+async def test_evaluations_travel_as_far_as_asked_and_only_changes_travel_again(network, version):
     async with open_testnet(list("abcd"), network) as net:
         for a, b in itertools.pairwise("abcd"):
             await net.link(a, b)
@@ -50,7 +59,7 @@ async def test_evaluations_travel_as_far_as_asked_and_only_changes_travel_again(
         assert await held(net["a"]) == {}
 
 
-async def test_syncing_round_a_ring_comes_to_rest():
+async def test_syncing_round_a_ring_comes_to_rest(version):
     async with open_testnet(6) as net:
         for name in range(6):
             await net.link(name, (name + 1) % 6)
@@ -88,7 +97,7 @@ async def test_a_stand_in_has_its_age_and_old_weight_settles_nothing_and_is_not_
         assert (await net["a"].recall("x"))[0].witnesses == ()
 
 
-async def test_the_subject_is_no_path_for_synced_evidence_either():
+async def test_the_subject_is_no_path_for_synced_evidence_either(version):
     async with open_testnet(list("amw")) as net:
         await net.link("a", "m")
         await net.link("m", "w")
@@ -115,24 +124,7 @@ async def test_a_timer_keeps_a_node_synced():
         assert await held(net["a"]) == {"x": "distrust"}
 
 
-@pytest.mark.parametrize("limit", ["SYNCED_BYTES", "SYNCED_PER_SUBJECT"])
-async def test_what_one_peer_can_store_is_bounded_and_retractions_still_arrive(monkeypatch, limit):
-    async with open_testnet(list("abcd")) as net:
-        for a, b in ("ab", "bc", "bd"):
-            await net.link(a, b)
-        for name in "bcd":
-            await net[name].record("x", 0.1)
-        await net["b"].sync()
-        size = len(evaluation(MALLORY, "x", 0.1).signed)
-        monkeypatch.setattr(limits, limit, 2 * size if limit == "SYNCED_BYTES" else 2)
-        synced = await net["a"].sync()
-        assert (synced.received, synced.changed, synced.complete) == (3, 2, False)
-        await net["b"].retract("x")
-        assert not (await net["a"].sync()).complete
-        assert len((await net["a"].recall("x"))[0].witnesses) == 1
-
-
-async def test_starting_over_sheds_what_is_gone_but_only_once_it_has_finished(network):
+async def test_starting_over_sheds_what_is_gone_but_only_once_it_has_finished(network, version_1):
     async with open_testnet(list("abc"), network) as net:
         await net.link("a", "b")
         await net.link("b", "c")
@@ -228,3 +220,77 @@ async def test_on_a_file_ipbs_takes_every_rater_for_a_new_neighbour(model):
             await net.link("a", name)
         for found in score(rows, model, viewpoint="a"):
             assert found.trust == (await net["a"].assess(found.subject, model=model)).trust
+
+
+async def test_an_older_copy_never_replaces_a_newer_one(version):
+    async with open_testnet(["me", "w", "relay"]) as net:
+        await link_all(net, ["me", "relay", "w", "me"])
+        await net["w"].record("x", 1.0)
+        await net["relay"].sync()
+        await net["w"].import_ratings(bad("x", "x", "x"))
+        await net.stop("relay")
+        await net["me"].sync()
+        await net.stop("w")
+        await net.start("relay")
+        await net.settle()
+        assert (await net["me"].sync()).received == 1
+        assert await held(net["me"]) == {"x": "distrust"}
+
+
+@pytest.mark.parametrize("how", ["removed", "no longer consulted"])
+async def test_a_former_peer_leaves_nothing_behind(network, how):
+    async with open_testnet(list("ab"), network) as net:
+        a, b = net["a"], net["b"]
+        await net.link("a", "b")
+        await b.record("x", 0.0)
+        await a.sync()
+        for model in ("ipbs-guarded", "eigentrust", "mean"):
+            assert (await a.recall("x", model=model))[0].witnesses
+        await (a.remove_peer(b.id) if how == "removed" else a.add_peer(b.id, consult=False))
+        for _ in range(2):
+            assert await held(a) == {}
+            for model in ("ipbs-guarded", "eigentrust", "mean"):
+                (answer,) = await a.recall("x", model=model)
+                assert (answer.verdict, answer.witnesses) == ("unknown", ())
+            await a.add_peer(b.address)  # Nor does it come back without a new sync.
+
+
+@pytest.mark.parametrize("back", [False, True])
+async def test_a_retraction_keeps_beating_older_copies_whoever_is_removed(version, back):
+    async with open_testnet(["me", "w", "relay"]) as net:
+        me = net["me"]
+        await link_all(net, ["relay", "w", "me"])
+        await net["w"].record("x", 0.0)
+        await net["relay"].sync()
+        await net["w"].retract("x")
+        await me.sync()
+        if back:  # For a while, nobody leads to the author at all.
+            await me.remove_peer(net["w"].id)
+        await net.link("me", "relay")
+        await me.sync()
+        if not back:
+            await me.remove_peer(net["w"].id)
+        assert (await looked_up(me, "x")).verdict == "unknown"
+
+
+async def test_an_author_that_comes_within_reach_is_passed_on_after_all(version):
+    async with open_testnet(list("abcd")) as net:
+        await link_all(net, "abcd")
+        await net["d"].record("x", 0.0)
+        for name in "cba":
+            await net[name].sync()
+        assert await held(net["a"]) == {}
+        await net.link("b", "d")
+        for name in "ba":
+            await net[name].sync()
+        assert heard(net, await looked_up(net["a"], "x")) == ["b>d"]
+
+
+async def test_a_sync_keeps_its_own_deadline_behind_another():
+    async with open_testnet(list("ab")) as net:
+        await net.link("a", "b")
+        await net.shape("a", "b", loss=1.0)
+        net._network.hosts[net["a"].id].run(lambda core: work.start(core.sync(2, 60)))
+        start = net.now
+        assert (await net["a"].sync(timeout=1)).gaps == (Gap(net["b"].id, "late"),)
+        assert net.now - start == pytest.approx(1)

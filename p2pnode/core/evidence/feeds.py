@@ -1,0 +1,309 @@
+"""Serving followers: what each lacks of the evaluations that this node has, sent as it comes."""
+
+import logging
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from p2pnode_protocol import limits
+from p2pnode_protocol.errors import Error, ProtocolError
+from p2pnode_protocol.following import (
+    LINK_BYTES,
+    Cursors,
+    checksum,
+    has_place,
+    link_fields,
+    read_positions,
+)
+from p2pnode_protocol.messages import Follow, FollowPage, Hurry, Refusal, SyncPage, SyncRequest
+from p2pnode_protocol.query import report_fields
+from p2pnode_protocol.routes import OWN_WORD, Route, Weights, best_routes
+
+from ...store import Holding, Store
+from ..context import Context
+from ..links.connection import Connection
+from ..peers.roster import Neighbour
+from ..work import Work
+from . import version_1
+from .held import Held
+from .pages import Due, Page
+
+log = logging.getLogger("p2pnode")
+
+_DRIFT = 0.1  # A weight that moves by less than this share waits until the budget has plenty.
+_SORTED_AT_ONCE = 1024  # Authors, so that other work gets its turn.
+_QUERIES_AN_AUTHOR = 4  # What looking at one for a new follower counts as.
+
+
+class _Feed:
+    """What one follower has, as far as we know. It lasts until its link or its next positions."""
+
+    def __init__(self, connection: Connection, request: Follow, epoch: int) -> None:
+        positions = read_positions(request.positions or b"")
+        self.connection = connection
+        self.hops = request.hops
+        self.request: Follow | None = None
+        self.cursors = {
+            a: cursors for a, (cursors, _) in positions.items() if request.epoch == epoch
+        }
+        # Until we have sent an author's routes, we have only their checksum.
+        self.routes: dict[str, tuple[Route, ...] | bytes] = {a: p[1] for a, p in positions.items()}
+        self.links: dict[str, Weights] = {}
+        self.admitted: dict[str, str] = {}  # The authors that it is told of, each with a relay.
+        self.crowd: Counter[str] = Counter()
+        self.left_out: dict[str, None] = {}
+        self.unsorted = dict.fromkeys(positions)  # Authors with something new, perhaps.
+        self.due: dict[str, tuple[Due, list[str]]] = {}  # With the relays that lead there.
+        self.is_own_due = True
+        self.is_stirred = self.is_busy = self.was_behind = False
+
+
+class Feeds:
+    """Owns what each follower is known to have, and what each relay has cost it lately."""
+
+    def __init__(
+        self, io: Context, node_id: str, shares_local: bool, held: Held, epoch: int
+    ) -> None:
+        self._io = io
+        self._id = node_id
+        self._shares_local = shares_local
+        self._held = held
+        self._epoch = epoch
+        self._feeds: dict[str, _Feed] = {}
+        self._links: dict[str, Weights] = {}
+        # By follower, and whether it syncs. It outlives a link, so redialling gains nothing.
+        self._spent: dict[tuple[str, bool], tuple[float, dict[str, float]]] = {}
+
+    def on_follow(self, connection: Connection, asker: Neighbour, request: Follow) -> None:
+        feed = self._feeds.get(asker.id)
+        is_new = request.positions is not None
+        cost = 1 + is_new * _QUERIES_AN_AUTHOR * len(self._held.by_author)
+        refusal = _refusal(connection, asker, request.hops)
+        if refusal or not asker.allowance.take_query(self._io.clock, cost):
+            self._feeds.pop(asker.id, None)
+            self._refuse(connection, request.number, refusal or "rate")
+            return
+        if is_new:
+            if not self._feeds:
+                self._links = self._held.links()
+            was_busy = feed is not None and feed.is_busy
+            feed = self._feeds[asker.id] = _Feed(connection, request, self._epoch)
+            feed.unsorted.update(dict.fromkeys(self._held.by_author))
+            feed.is_busy = was_busy
+        elif feed is None or feed.request or feed.hops != request.hops:
+            raise ProtocolError("out-of-turn", "Follow")
+        feed.request = request
+        self._stir(asker.id)
+
+    def on_hurry(self, asker: Neighbour, hurry: Hurry) -> None:
+        feed = self._feeds.get(asker.id)
+        if feed and feed.request and feed.request.number == hurry.number:
+            feed.request = feed.request._replace(waits=False)
+            self._stir(asker.id)
+
+    def serve_version_1(
+        self, connection: Connection, asker: Neighbour, request: SyncRequest
+    ) -> Work[None]:
+        refusal = _refusal(connection, asker, request.hops)
+        if refusal or not asker.allowance.take_page():
+            return self._refuse(connection, request.number, refusal or "in-flight")
+        links, local, now = self._held.links(), self._shares_local, self._io.time
+        try:
+            page = yield from self._io.store(
+                lambda store: version_1.read_page(store, asker.id, request, links, local, now),
+                durable=False,
+            )
+        except Error as error:
+            log.error("%s", error)
+            return self._refuse(connection, request.number, "storage")
+        finally:
+            asker.allowance.end_page()
+        reports = report_fields(page.reports)
+        return connection.send(SyncPage(request.number, page.cursor, page.more, reports))
+
+    def unlinked(self, peer: Neighbour) -> None:
+        """Its link has ended, or another has replaced it."""
+        self._feeds.pop(peer.id, None)
+        if peer.record is None:
+            for is_sync in (False, True):
+                self._spent.pop((peer.id, is_sync), None)
+
+    def own_word_changed(self) -> None:
+        for follower, feed in list(self._feeds.items()):
+            feed.is_own_due = True
+            self._stir(follower)
+
+    def held_changed(self, authors: Iterable[str] = ()) -> None:
+        """Call it also when the weight of one of our links may have changed."""
+        if not self._feeds:
+            return
+        before, self._links = self._links, self._held.links()
+        changed = dict.fromkeys(authors)
+        relays = {relay for relay, _ in before.items() ^ self._links.items()}
+        for relay in sorted(relays):  # Another of an author's routes may now be the better one.
+            changed |= dict.fromkeys(self._held.brought_by(relay))
+        distances = {author: self._held.distance(author) for author in changed}
+        for follower, feed in list(self._feeds.items()):
+            near = [a for a, far in distances.items() if far < feed.hops or a in feed.admitted]
+            if near or relays:
+                feed.unsorted.update(dict.fromkeys(near))
+                self._stir(follower)
+
+    def start_over(self, epoch: int) -> None:
+        """Our change numbers have gone back, so no follower's cursors can be trusted."""
+        self._epoch = epoch
+        for follower, feed in list(self._feeds.items()):
+            feed.cursors, feed.is_own_due = {}, True
+            feed.unsorted.update(dict.fromkeys(feed.routes))
+            self._stir(follower)
+
+    def _stir(self, follower: str) -> None:
+        feed = self._feeds[follower]
+        feed.is_stirred = True
+        if feed.request and not feed.is_busy:
+            self._io.background(self._serve(follower))
+
+    def _serve(self, follower: str) -> Work[None]:
+        """One job at a time for each follower, even as its feed is replaced."""
+        feed = self._feeds.get(follower)
+        while feed and feed.request and feed.is_stirred:
+            feed.is_stirred, feed.is_busy = False, True
+            try:
+                yield from self._send_page(follower, feed, feed.request)
+            except Error as error:
+                log.error("%s", error)
+                if self._feeds.get(follower) is feed:
+                    del self._feeds[follower]
+                    self._refuse(feed.connection, feed.request.number, "storage")
+            if feed := self._feeds.get(follower):
+                feed.is_busy = False
+
+    def _send_page(self, follower: str, feed: _Feed, request: Follow) -> Work[None]:
+        for author in list(feed.unsorted)[:_SORTED_AT_ONCE]:
+            del feed.unsorted[author]
+            self._sort(follower, feed, author)
+        is_sorted = not feed.unsorted
+        links = {r: w for r, w in self._links.items() if r != follower and feed.hops > 1}
+        news = {r: links.get(r) for r in (*feed.links, *links) if links.get(r) != feed.links.get(r)}
+        own = self._own_due(feed)
+        spent, epoch = self._spent_lately(follower, request.is_sync), self._epoch
+        relays: defaultdict[str, list[Due]] = defaultdict(list)
+        for due, ways in feed.due.values():
+            relays[min(ways, key=lambda relay: spent.get(relay, 0.0))].append(due)
+
+        def fill(store: Store) -> Page:
+            page = Page(dict(spent), self._shares_local)
+            if own:
+                page.add_own(store, own, request.own_bytes - LINK_BYTES * len(news))
+            page.add_relayed(store, relays, request.relayed_bytes)
+            return page
+
+        page = Page(spent, self._shares_local)
+        if own or relays or not is_sorted:
+            page = yield from self._io.store(fill, durable=False)
+        if self._feeds.get(follower) is not feed or feed.request is None or epoch != self._epoch:
+            return
+        self._spent[follower, request.is_sync] = self._io.clock, page.spent
+        self._note_sent(feed, page)
+        feed.is_own_due |= bool(own and not page.has_own_word)
+        behind = page.behind or bool(feed.left_out)
+        if page.entries or news or behind != feed.was_behind or not feed.request.waits:
+            more, entries = page.more or not is_sorted, tuple(page.entries.values())
+            feed.request, feed.links, feed.was_behind = None, links, behind
+            feed.connection.send(
+                FollowPage(request.number, self._epoch, more, behind, link_fields(news), entries)
+            )
+        elif not is_sorted:
+            feed.is_stirred = True
+
+    def _own_due(self, feed: _Feed) -> Due | None:
+        if not feed.is_own_due:
+            return None
+        feed.is_own_due = False
+        routes = None if self._id in feed.routes else (OWN_WORD,)
+        return Due(self._id, 0, routes, False, feed.cursors.get(self._id, Cursors()), Cursors())
+
+    def _sort(self, follower: str, feed: _Feed, author: str) -> None:
+        """Work out what the follower lacks of an author. It then goes to the back of the queue."""
+        feed.due.pop(author, None)
+        if author == self._id:
+            return
+        routes = best_routes(
+            [
+                route
+                for route in self._held.routes_to(author)
+                if len(route.path) < feed.hops
+                and follower not in route.path
+                and route.path[0] in self._links
+            ],
+            self._links,
+        )
+        if not self._admit(feed, author, routes[0].path[0] if routes else None):
+            routes = ()
+        known = feed.routes.get(author, ())
+        if isinstance(known, bytes) and known == checksum(routes):
+            known = feed.routes[author] = routes
+        last = self._held.holdings.get(author, Holding()).last if routes else Cursors()
+        cursors = feed.cursors.get(author, Cursors())
+        cursors = Cursors(*[at if at <= end else 0 for at, end in zip(cursors, last, strict=True)])
+        if known != routes or cursors != last:
+            distance = len(routes[0].path) if routes else 1
+            changed = None if known == routes else routes
+            is_drift = changed is not None and _is_drift(known, routes)
+            ways = [route.path[0] for route in routes] or [""]
+            feed.due[author] = Due(author, distance, changed, is_drift, cursors, last), ways
+
+    def _admit(self, feed: _Feed, author: str, relay: str | None) -> bool:
+        feed.left_out.pop(author, None)
+        if relay is None:
+            if (left := feed.admitted.pop(author, None)) is not None:
+                feed.crowd[left] -= 1
+                if feed.left_out:
+                    feed.unsorted[feed.left_out.popitem()[0]] = None
+            return False
+        if author not in feed.admitted:
+            if not has_place(len(feed.admitted), feed.crowd[relay], len(self._links)):
+                feed.left_out[author] = None
+                return False
+            feed.admitted[author] = relay
+            feed.crowd[relay] += 1
+        return True
+
+    def _note_sent(self, feed: _Feed, page: Page) -> None:
+        feed.cursors |= page.cursors
+        for author, routes, _, _ in page.entries.values():
+            if routes:
+                feed.routes[author] = routes
+            elif routes is not None:
+                del feed.routes[author]
+                feed.cursors.pop(author, None)
+        for author in (*page.cursors, *page.entries):
+            feed.due.pop(author, None)
+            feed.unsorted[author] = None
+
+    def _spent_lately(self, follower: str, is_sync: bool) -> dict[str, float]:
+        then, spent = self._spent.get((follower, is_sync), (0.0, {}))
+        left = math.exp((then - self._io.clock) / limits.DAY) if spent else 0.0
+        return {relay: size * left for relay, size in spent.items() if size * left >= 1}
+
+    def _refuse(self, connection: Connection, number: int, reason: str) -> None:
+        self._io.counters[f"refused.sync-{reason}"] += 1
+        connection.send(Refusal(number, reason))
+
+
+def _refusal(connection: Connection, asker: Neighbour, hops: int) -> str | None:
+    if asker.record is None:
+        return "not-a-peer"
+    if not 1 <= hops <= limits.HOPS:
+        return "hops"
+    return "backlog" if connection.unsent > limits.BUSY_BYTES else None
+
+
+def _is_drift(known: tuple[Route, ...] | bytes, routes: tuple[Route, ...]) -> bool:
+    if isinstance(known, bytes) or [r.path for r in known] != [r.path for r in routes]:
+        return False
+    return all(
+        math.isclose(old.paper, new.paper, rel_tol=_DRIFT)
+        and math.isclose(old.guarded, new.guarded, rel_tol=_DRIFT)
+        for old, new in zip(known, routes, strict=True)
+    )

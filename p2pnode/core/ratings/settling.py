@@ -1,0 +1,142 @@
+"""Settling: a dealing shows who advised well, whether their word was asked for or only held.
+
+There are two records. Any rating moves the node's own. Only a shared one moves the record that
+peers can read, and it moves it just as if no private rating had ever been made.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
+
+from p2pnode_protocol import limits
+from p2pnode_protocol.ratings import GOOD, Rating
+
+from ...models.ipbs.advice import take_advice
+from ...models.ipbs.credibility import NEWCOMER, Advice, Credibility, recent_after
+from ...models.ipbs.evidence import Decay, Evidence
+from ...models.ipbs.guarded import Hearing
+from ...store import PeerRecord, Settled, Source, Store, SyncState, Unsettled
+from ..evidence.dossiers import read_dossier
+from ..evidence.testimony import Testimony
+
+
+class Lessons(NamedTuple):
+    """What one dealing has taught."""
+
+    peers: Sequence[PeerRecord] = ()
+    standings: Mapping[str, float] = {}
+    evidence: float = 0.0  # How much was known of its subject beforehand.
+
+
+class _StoredNeighbours:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._peer = cache(store.peer)
+        self._state = cache(store.sync_state)
+
+    def sources(self, author: str) -> Iterable[Source]:
+        return self._store.sources(author=author)
+
+    def state(self, peer_id: str) -> SyncState | None:
+        return self._state(peer_id)
+
+    def credibility(self, peer_id: str) -> Credibility | None:
+        peer = self._peer(peer_id)
+        return peer.credibility if peer and peer.consult else None
+
+    def similarity(self, peer_id: str, categories: tuple[str, ...]) -> float:
+        state = self._state(peer_id)
+        return state.similarity if state else 1.0
+
+
+class _Book(NamedTuple):
+    """The advice that one of the two records is to be moved by."""
+
+    advice: Mapping[str, Advice] = {}
+    marks: frozenset[bytes] = frozenset()
+
+    def joined(self, held: Mapping[str, Advice], marks: Mapping[str, frozenset[bytes]]) -> "_Book":
+        """A node that was asked answers for what it said then, and only the others for copies."""
+        unasked = [said for node, said in marks.items() if node not in self.advice]
+        return _Book({**held, **self.advice}, self.marks.union(*unasked))
+
+
+def settle(store: Store, rating: Rating, is_shared: bool, decay: Decay, now: float) -> Lessons:
+    subject, was_good = rating.subject, rating.score >= GOOD
+    asked = store.unsettled(subject)
+    is_held = bool(store.held(subject))
+    if not (asked.advice or is_held):
+        return Lessons()
+    settled = store.settled(subject)
+    held, marks, evidence = (
+        _held_advice(store, rating, settled, decay, now) if is_held else ({}, {}, 0.0)
+    )
+    own = _Book(_own_part(asked.advice), asked.heard) if not asked.is_shared_only else _Book()
+    own = own.joined(_own_part(held), marks)
+    shared = _Book()
+    if is_shared:
+        shared = _Book(_shared_part(asked.advice), asked.heard).joined(_shared_part(held), marks)
+
+    peers, standings, prior = [], {}, store.outcomes().prior
+    for node_id in {**own.advice, **shared.advice}:
+        advice, peer = own.advice.get(node_id, Advice()), store.peer(node_id)
+        if peer:
+            moved = peer._replace(
+                credibility=peer.credibility.after(advice, was_good, prior),
+                shared=peer.shared.after_shared(shared.advice.get(node_id, Advice()), was_good),
+            )
+            if moved != peer:
+                peers.append(moved)
+                store.put_peer(moved)
+        before = store.standing(node_id)
+        standing = recent_after(before, advice.word, was_good, prior)
+        if not peer:  # A good record lifts only a neighbour, so no other needs a row for one.
+            standing = min(standing, NEWCOMER)
+        if standing != before:
+            standings[node_id] = standing
+    store.put_standings(standings)
+    if is_shared:
+        store.put_unsettled(subject, Unsettled(), now)
+    else:
+        store.keep_for_shared(subject)
+    marked = Settled(_with(settled.own, own.marks), _with(settled.shared, shared.marks))
+    if marked != settled:
+        store.put_settled(subject, marked, now)
+    return Lessons(peers, standings, asked.evidence if asked.advice else evidence)
+
+
+def _held_advice(
+    store: Store, rating: Rating, settled: Settled, decay: Decay, now: float
+) -> tuple[dict[str, Advice], dict[str, frozenset[bytes]], float]:
+    """The advice in what is held, the marks behind each neighbour, and the evidence in all."""
+    dossier = read_dossier(store, rating.subject)
+    testimony = Testimony(rating.subject, (), dossier, _StoredNeighbours(store), now)
+    branches = testimony.with_held([], (), limits.HOPS)
+    standings = {author: store.standing(author) for author in testimony.newest}
+    evidence = Evidence(
+        now,
+        decay,
+        dossier.own,
+        branches,
+        standings={author: one for author, one in standings.items() if one != NEWCOMER},
+        categories=rating.categories,
+        is_address=rating.subject.startswith("ip:"),
+        neighbours={branch.neighbour for branch in branches},
+    )
+    hearing = Hearing(evidence)
+    advice = take_advice(hearing, evidence, (), *map(testimony.marked, settled))
+    marks = {branch.neighbour: testimony.marks([branch]) for branch in branches}
+    judgement = hearing.judge()
+    return advice, marks, judgement.good + judgement.bad
+
+
+def _own_part(advice: Mapping[str, Advice]) -> dict[str, Advice]:
+    return {node: said for node, said in advice.items() if said[:3] != (None, None, None)}
+
+
+def _shared_part(advice: Mapping[str, Advice]) -> dict[str, Advice]:
+    return {n: said for n, said in advice.items() if (said.paper, said.shared) != (None, None)}
+
+
+def _with(marks: tuple[bytes, ...], more: frozenset[bytes]) -> tuple[bytes, ...]:
+    return (*marks, *sorted(more.difference(marks)))[-limits.SETTLED_PER_SUBJECT :]
