@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo install test test-long lint wheel clean
+.PHONY: demo install test test-slow test-long lint wheel clean
 
 demo: install
 	@$(BIN)/p2pnode demo
@@ -12,7 +12,10 @@ demo: install
 install: $(VENV)/.installed
 
 test: $(VENV)/.developing
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -m 'not slow'
+
+test-slow: $(VENV)/.developing
+	$(BIN)/python -m pytest -m slow
 
 test-long: $(VENV)/.developing
 	$(BIN)/python -m pytest --hypothesis-profile long

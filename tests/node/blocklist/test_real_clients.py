@@ -8,6 +8,8 @@ import pytest
 
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 PROGRAMS = {"transmission": "transmission-daemon", "qbittorrent": "qbittorrent-nox"}
 # With its own process ids too, so that nothing in it outlives the test.
 ISOLATED = ["unshare", "--net", "--pid", "--kill-child", *["--map-root-user"] * bool(os.getuid())]

@@ -6,6 +6,8 @@ import pytest
 
 from p2pnode.cli import main
 
+pytestmark = pytest.mark.slow
+
 
 def figures(capsys, name):
     assert main(["bench", name, "--quick", "--json"]) == 0

@@ -14,6 +14,8 @@ from p2pnode.models import model_names
 from p2pnode_testnet import open_testnet, serve_dashboard
 from p2pnode_testnet.graphs import make_graph
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)>"
 OFFLINE = """--disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync"""
