@@ -13,6 +13,7 @@ from p2pnode.models.catalogue import check_model
 from .attack import ALL, ATTACKS, NONE, find_attack
 from .playing import Result, Run
 from .rules import Rules
+from .student import critical_t
 
 FIGURES = tuple(field.name for field in dataclasses.fields(Result))
 
@@ -81,9 +82,7 @@ def _estimate(figure: str, results: Sequence[Result]) -> Estimate:
     values = [value for result in results if (value := getattr(result, figure)) is not None]
     if len(values) < 2:
         return Estimate(values[0] if values else None)
-    from scipy.special import stdtrit
-
     mean = fmean(values)
-    margin = float(stdtrit(len(values) - 1, 0.975)) * stdev(values) / math.sqrt(len(values))
+    margin = critical_t(len(values) - 1, 0.95) * stdev(values) / math.sqrt(len(values))
     most = math.inf if figure == "queries" else 1.0
     return Estimate(mean, max(mean - margin, 0.0), min(mean + margin, most))

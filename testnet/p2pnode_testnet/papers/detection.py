@@ -5,7 +5,6 @@ from random import Random
 from statistics import fmean, stdev
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
 
 from p2pnode.cli.plotting import Line, Panel
 from p2pnode.models.crcm import QCusum
@@ -14,6 +13,7 @@ from p2pnode.models.shared import on_unit_scale
 from .outcome import Claim, Outcome, Setup
 
 _RATINGS, _CLEAN_START, _SHIFT, _RUNS = 1000, 50, 2.5, 20
+_TWO_MEANS_ROUNDS = 30
 _SHARES = (0.1, 0.2, 0.3, 0.4, 0.5)
 _PATTERNS = {"in runs": 25, "scattered": 1}  # Malicious ratings in a row.
 
@@ -23,11 +23,15 @@ def q_cusum(values: Sequence[float]) -> list[bool]:
 
 
 def two_means(values: Sequence[float]) -> list[bool]:
-    """Drops the smaller of two clusters."""
+    """Drops the smaller of two clusters, or the lower of two that are as large."""
     if min(values) == max(values):
         return [False] * len(values)
-    _, labels = kmeans2(np.array(values), np.array([min(values), max(values)]), 30, minit="matrix")
-    return [bool(label) for label in labels == np.bincount(labels).argmin()]
+    points, low, high = np.array(values), min(values), max(values)
+    for _ in range(_TWO_MEANS_ROUNDS):
+        is_high = abs(points - high) < abs(points - low)
+        low, high = points[~is_high].mean(), points[is_high].mean()
+    drops_high = 2 * is_high.sum() < len(values)
+    return [bool(flag) for flag in is_high == drops_high]
 
 
 def detection(setup: Setup) -> Outcome:

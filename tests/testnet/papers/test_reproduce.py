@@ -1,7 +1,9 @@
 import json
 from random import Random
 
+import numpy as np
 import pytest
+from scipy.cluster.vq import kmeans2
 
 from p2pnode import InputError
 from p2pnode.cli import main
@@ -72,6 +74,28 @@ def test_attacks_have_their_share_and_two_means_drops_the_smaller_cluster():
     _, malicious = attacked_series(Setup(), Random(1), 1000, 0.3, 25)
     assert (sum(malicious), any(malicious[:50])) == (300, False)
     assert two_means([0.8, 0.2, 0.9, 0.7]) == [False, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("values", "dropped"),
+    [
+        ([0.5, 0.5], []),
+        ([0.0, 0.1, 0.9, 1.0], [0.0, 0.1]),
+        ([0.0, 0.5, 1.0], [1.0]),
+        ([0.0, 0.45, 0.45, 0.45, 0.52, 1.0], [1.0]),  # 0.52 changes sides in the second round.
+    ],
+)
+def test_two_means_on_ties_and_on_a_moving_border(values, dropped):
+    assert [value for value, flag in zip(values, two_means(values), strict=True) if flag] == dropped
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5])
+def test_two_means_agrees_with_scipy(share):
+    for seed in range(10):
+        values, _ = attacked_series(Setup(), Random(seed), 1000, share, 25)
+        ends = np.array([min(values), max(values)])
+        _, labels = kmeans2(np.array(values), ends, 30, minit="matrix")
+        assert two_means(values) == list(labels == np.bincount(labels).argmin())
 
 
 @pytest.mark.parametrize(
