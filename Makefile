@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+MINIMUM := $(VENV)/minimum
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo install test test-slow test-long lint wheel clean
+.PHONY: demo install test test-slow test-minimum test-long lint wheel clean
 
 demo: install
 	@$(BIN)/p2pnode demo
@@ -16,6 +17,9 @@ test: $(VENV)/.developing
 
 test-slow: $(VENV)/.developing
 	$(BIN)/python -m pytest -m slow
+
+test-minimum: $(MINIMUM)/.developing
+	$(MINIMUM)/bin/python -m pytest
 
 test-long: $(VENV)/.developing
 	$(BIN)/python -m pytest --hypothesis-profile long
@@ -44,3 +48,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.developing: pyproject.toml | $(BIN)/pip
 	$(PIP) --editable '.[dev]'
 	@touch $@ $(VENV)/.installed
+
+$(MINIMUM)/.developing: pyproject.toml .ci/minimums.py | $(BIN)/pip
+	$(PYTHON) -m venv --clear $(MINIMUM)
+	$(PYTHON) .ci/minimums.py pyproject.toml > $(MINIMUM)/pins.txt
+	$(MINIMUM)/bin/python -m pip install --quiet --disable-pip-version-check \
+		--constraint $(MINIMUM)/pins.txt --editable '.[dev]'
+	@touch $@
