@@ -10,6 +10,8 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from anyio.from_thread import BlockingPortal, start_blocking_portal
 
+from p2pnode_protocol.errors import Error
+
 from .errors import ClosedError
 from .node import Node as AsyncNode
 from .results import VerdictChange
@@ -107,7 +109,11 @@ def open_node(
 def run_in_thread(
     home: Path, opener: contextlib.AbstractAsyncContextManager[AsyncNode]
 ) -> Iterator[Node]:
-    with start_blocking_portal() as portal:
+    with contextlib.ExitStack() as stack:
+        try:
+            portal = stack.enter_context(start_blocking_portal())
+        except RuntimeError as error:
+            raise Error(f"cannot run a node ({error}): raise the limit on threads") from error
         running = portal.wrap_async_context_manager(opener)
         node = Node(portal, running.__enter__(), home)
         try:

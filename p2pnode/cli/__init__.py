@@ -1,9 +1,6 @@
 """The `p2pnode` command."""
 
-import contextlib
-import errno
 import importlib
-import io
 import logging
 import os
 import sys
@@ -14,6 +11,7 @@ import click
 from p2pnode_protocol.errors import Error, InputError
 
 from .output import log_to_stderr, printable
+from .streams import drop_stuck_output, guard_streams
 
 # Each module is imported only when one of its commands runs.
 _COMMANDS = {
@@ -87,8 +85,7 @@ def cli(context: click.Context, home: str | None) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command. Every failure that we know of becomes one line and an exit code."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not crash a narrow locale.
-        sys.stdout.reconfigure(errors="backslashreplace")
+    guard_streams()
     log_to_stderr(logging.getLogger("p2pnode"), logging.WARNING, "p2pnode: %(message)s")
     try:
         code = cli.main(arguments, prog_name="p2pnode", standalone_mode=False)
@@ -106,15 +103,10 @@ def main(arguments: list[str] | None = None) -> int:
     except click.Abort:
         return _fail("interrupted", 1)
     except OSError as error:
-        if error.errno in (
-            errno.ENOSPC,
-            errno.EPIPE,
-        ):  # Or Python would try the same output again as it exits.
-            with contextlib.suppress(OSError):
-                sys.stdout.close()
         return _fail(f"{error.filename or 'input or output failed'}: {error.strerror or error}", 1)
 
 
 def _fail(message: str, code: int) -> int:
+    drop_stuck_output()
     print(f"p2pnode: {printable(message)}", file=sys.stderr)
     return code

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import logging
 import pkgutil
+import resource
 import signal
 from pathlib import Path
 from typing import Protocol
@@ -23,11 +24,13 @@ from ..runtime.tasks import background_tasks
 from ..settings import Settings, check_settings
 from .output import counted, json_option, log_to_stderr, show
 from .session import attempts
+from .streams import drop_stuck_output, never_wait_for_stderr
 
 log = logging.getLogger("p2pnode")
 
 _LOOPBACK = "127.0.0.1"
 _FIRST_PORTS = range(7411, 7511)
+_DESCRIPTORS = 10_240  # The most that macOS allows. Its default of 256 is too few.
 
 
 class Harness(Protocol):
@@ -72,8 +75,18 @@ def run(
     api = None if http is None else _parse_http(http)
     level = logging.DEBUG if verbose else logging.INFO
     log_to_stderr(log, level, "%(asctime)s %(levelname)s %(message)s")
+    never_wait_for_stderr()
+    _allow_more_descriptors()
     loaded = pkgutil.resolve_name(harness)() if harness else None
     anyio.run(_serve, home, settings, api, loaded, as_json, backend="trio")
+
+
+def _allow_more_descriptors() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _DESCRIPTORS if hard == resource.RLIM_INFINITY else min(_DESCRIPTORS, hard)
+    if 0 <= soft < wanted:
+        with contextlib.suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _parse_http(text: str) -> Endpoint:
@@ -86,7 +99,10 @@ async def _serve(
     home: Home, settings: Settings, api: Endpoint | None, harness: Harness | None, as_json: bool
 ) -> None:
     surroundings = harness.surroundings if harness else REAL_SURROUNDINGS
-    with anyio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
+    stops = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
+        stops.append(signal.SIGHUP)
+    with anyio.open_signal_receiver(*stops) as signals:
         async with contextlib.AsyncExitStack() as stack:
             driver = await _start_patiently(stack, home, settings, surroundings)
             node = Node(driver)
@@ -103,7 +119,11 @@ async def _serve(
             log.info("node %s is running in %s, with %s", node.id[:8], home.path, peers)
             if node.address == node.id:
                 log.warning("it listens on every address; give --advertise to make invitations")
-            show(as_json, ready, node.address)
+            try:
+                show(as_json, ready, node.address)
+            except OSError as error:
+                log.warning("cannot print its address, %s (%s)", node.address, error.strerror)
+                drop_stuck_output()
             log.info("stopping on %s", signal.Signals(await anext(signals)).name)
     log.info("stopped")
 

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import anyio
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
@@ -12,6 +11,7 @@ from p2pnode_protocol.errors import Error, InputError, quote
 from ..errors import ClosedError
 from ..node import Node
 from ..runtime.json_form import dump_json
+from ..runtime.threads import in_thread
 from .access import Access
 from .inputs import Refusal, check_fields, read_body
 from .route import Call, Route
@@ -67,7 +67,7 @@ class Application:
         if isinstance(result, Response):
             return result
         if isinstance(result, list) and len(result) > _BULK_ITEMS:
-            return await anyio.to_thread.run_sync(_json, result)
+            return await in_thread(_json, result)
         return _json(result)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-import anyio
 from starlette.responses import PlainTextResponse, Response, StreamingResponse
 
 from p2pnode_protocol.errors import InputError
@@ -14,6 +13,7 @@ from ..blocklist.blocks import Block, blocks_from
 from ..blocklist.formats import FORMATS, format_blocks, placeholder
 from ..errors import HomeError
 from ..results import Assessment, Peer, Status, Synced
+from ..runtime.threads import in_thread
 from .access import Need
 from .events import EventStream
 from .inputs import Refusal, check_field
@@ -54,11 +54,11 @@ async def _blocks(call: Call) -> list[Block]:
             raise HomeError(str(error)) from None
         return blocks_from(answers, allowlist, peers)
 
-    return await anyio.to_thread.run_sync(choose)
+    return await in_thread(choose)
 
 
 async def _blocklist(format: str, call: Call) -> Response:
-    text = await anyio.to_thread.run_sync(format_blocks, await _blocks(call), format)
+    text = await in_thread(format_blocks, await _blocks(call), format)
     client = call.request.headers.get("user-agent", "")
     if not text and client.startswith("Transmission/"):
         # Up to version 3, a body too short to tell from gzip is an error that keeps the old rules.

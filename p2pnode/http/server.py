@@ -21,9 +21,11 @@ from starlette.types import ASGIApp, Message
 from p2pnode_protocol.addresses import Endpoint
 
 from ..node import Node
+from ..runtime.cancelling import hosted
 from ..runtime.sockets.carrier import BROKEN_STREAM
 from ..runtime.sockets.listening import accept_forever, listen
 from ..runtime.tasks import background_tasks
+from ..runtime.threads import in_thread
 from .access import Access
 from .app import Application, error_response
 
@@ -36,9 +38,10 @@ _DRAIN_SECONDS = 5.0
 _CHUNK_BYTES = 65_536
 
 
+@hosted
 @contextlib.asynccontextmanager
 async def serve(home: Path, node: Node, endpoint: Endpoint) -> AsyncIterator[str]:
-    access = await anyio.to_thread.run_sync(Access, home, endpoint.host)
+    access = await in_thread(Access, home, endpoint.host)
     async with serve_application(Application(home, node, access), endpoint, "--http") as url:
         yield url
 
@@ -61,8 +64,6 @@ async def serve_application(
         try:
             with connection.lifetime, contextlib.suppress(*BROKEN_STREAM):
                 await connection.converse(application)
-        except Exception:
-            log.exception("internal error")
         finally:
             connections.pop(connection, None)
 

@@ -16,11 +16,13 @@ from ..core import Context, Core, Snapshot
 from ..node import Node
 from ..settings import Settings, check_settings
 from ..store.sqlite import SqliteStore
+from .cancelling import hosted
 from .control.server import serve_control
 from .home import Home
 from .sockets.driver import REAL_SURROUNDINGS, SocketDriver, Surroundings
 from .sockets.listening import accept_forever, is_wildcard, listen
 from .tasks import background_tasks
+from .threads import in_thread
 
 
 def open_node(
@@ -37,9 +39,10 @@ def open_node(
     return _open_node(Home(home), check_settings({"listen": listen, **settings}))
 
 
+@hosted
 @asynccontextmanager
 async def _open_node(home: Home, overrides: dict[str, Any]) -> AsyncIterator[Node]:
-    settings = Settings(**{**await anyio.to_thread.run_sync(home.read_config), **overrides})
+    settings = Settings(**{**await in_thread(home.read_config), **overrides})
     async with open_driver(home, settings) as driver:
         yield Node(driver)
 
@@ -65,19 +68,18 @@ async def open_driver(
         return identity, store, snapshot
 
     async def close_files() -> None:
-        with anyio.CancelScope(shield=True):
-            await anyio.to_thread.run_sync(files.close)
+        with files, anyio.CancelScope(shield=True):  # Closed here if the thread is cancelled.
+            await in_thread(files.close)
 
     async with AsyncExitStack() as stack:
         stack.push_async_callback(close_files)
-        with anyio.CancelScope(shield=True):
-            identity, store, snapshot = await anyio.to_thread.run_sync(load)
+        identity, store, snapshot = await in_thread(load)
         listeners, bound = list[SocketListener](), None
         if serves and settings.listen:
             listeners, bound = await listen(settings.listen)
             for listener in listeners:
                 stack.push_async_callback(anyio.aclose_forcefully, listener)
-        endpoint = await anyio.to_thread.run_sync(_note_endpoint, store, settings, bound, serves)
+        endpoint = await in_thread(_note_endpoint, store, settings, bound, serves)
         io = Context(random.SystemRandom())
         core = Core(io, identity, settings, snapshot)
         tasks = await stack.enter_async_context(background_tasks())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import types
 from collections.abc import AsyncIterator
 from typing import TYPE_CHECKING, Any
 
@@ -29,6 +30,8 @@ def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
         "markers", "testnet(nodes, network, seed, **settings): as for p2pnode's open_testnet"
     )
+    if config.pluginmanager.has_plugin("asyncio"):
+        config.pluginmanager.register(_asyncio_fixtures())
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
@@ -43,16 +46,24 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 def _p2pnode_network(request: pytest.FixtureRequest) -> str:
     if not inspect.iscoroutinefunction(request.function):
         pytest.fail(
-            "the testnet fixture needs an async test: install pytest-trio, "
-            "and write `async def` under `@pytest.mark.trio`",
+            "the testnet fixture needs an async test: install pytest-trio or pytest-asyncio, "
+            "and write `async def` under `@pytest.mark.trio` or `@pytest.mark.asyncio`",
             pytrace=False,
         )
     return getattr(request, "param", "virtual")
 
 
 @pytest.fixture
-async def testnet(request: pytest.FixtureRequest, _p2pnode_network: str) -> AsyncIterator[Testnet]:
+def testnet(request: pytest.FixtureRequest, _p2pnode_network: str) -> Any:
     """A network of p2pnode nodes: empty, or as `@pytest.mark.testnet(...)` describes it."""
+    mark = request.node.get_closest_marker("asyncio")
+    if not (mark and request.config.pluginmanager.has_plugin("asyncio")):
+        return request.getfixturevalue("_p2pnode_testnet")
+    loop = mark.kwargs.get("loop_scope") or request.config.getini("asyncio_default_test_loop_scope")
+    return request.getfixturevalue(f"_p2pnode_testnet_in_{loop}_loop")
+
+
+async def _open(request: pytest.FixtureRequest, _p2pnode_network: str) -> AsyncIterator[Testnet]:
     from .networks.testnet import open_testnet
 
     arguments = {"network": _p2pnode_network, "seed": request.config.getoption("p2pnode_seed")}
@@ -61,6 +72,21 @@ async def testnet(request: pytest.FixtureRequest, _p2pnode_network: str) -> Asyn
     request.node.add_report_section("call", "testnet", summary)
     async with open_testnet(**arguments) as net:
         yield net
+
+
+_p2pnode_testnet = pytest.fixture(_open)
+
+
+def _asyncio_fixtures() -> types.ModuleType:
+    """pytest-asyncio runs only fixtures of its own, each in the event loop that it names."""
+    import pytest_asyncio
+
+    fixtures = types.ModuleType("p2pnode-asyncio")
+    for loop in ("function", "class", "module", "package", "session"):
+        copy = types.FunctionType(_open.__code__, globals())  # The loop is noted on the function.
+        fixture = pytest_asyncio.fixture(copy, loop_scope=loop)
+        setattr(fixtures, f"_p2pnode_testnet_in_{loop}_loop", fixture)
+    return fixtures
 
 
 def _marked_arguments(test: pytest.Item) -> dict[str, Any]:

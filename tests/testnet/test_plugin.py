@@ -25,12 +25,51 @@ def test_plain():
 def test_not_async(testnet):
     pass
 """
+UNDER_ASYNCIO = """
+import pytest, pytest_asyncio
+from p2pnode import Error, open_node
+from p2pnode.http import serve_http
+
+@pytest_asyncio.fixture(loop_scope="function")
+async def node(tmp_path):
+    async with open_node(tmp_path) as node, serve_http(tmp_path, node, "127.0.0.1:0"):
+        yield node
+
+@pytest.mark.asyncio
+async def test_node(node):
+    await node.record("x", 1)
+
+@pytest.mark.asyncio(loop_scope="module")
+async def test_node_of_another_loop(node):
+    with pytest.raises(Error, match="another event loop"):
+        await node.record("x", 1)
+
+@pytest.mark.parametrize("runner", [
+    pytest.param(1, marks=pytest.mark.asyncio),
+    pytest.param(2, marks=pytest.mark.asyncio(loop_scope="module")),
+])
+@pytest.mark.testnet(["a", "b"])
+async def test_testnet(testnet, runner):
+    await testnet.link("a", "b")
+    await testnet["b"].record("x", 0)
+    await testnet.stop("a")
+    await testnet.start("a")
+    await testnet.settle()
+    assert (await testnet["a"].assess("x")).verdict == "distrust"
+"""
 
 
 def run_pytest(folder, source, flags):
     (folder / "test_example.py").write_text(source)
+    (folder / "pytest.ini").write_text("[pytest]\nasyncio_default_fixture_loop_scope = session")
     command = [sys.executable, "-m", "pytest", "-q", "-Werror", "--strict-markers", *flags.split()]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+    command += ["-p", "no:schemathesis"]  # It is slow to load.
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60).stdout
+
+
+def test_fixtures_work_under_pytest_asyncio(tmp_path):
+    out = run_pytest(tmp_path, UNDER_ASYNCIO, "--p2pnode-network virtual --p2pnode-network tcp")
+    assert "\n6 passed in" in out
 
 
 def test_marks_and_flags_choose_the_network_and_a_failure_gives_the_seed(tmp_path):
@@ -42,7 +81,7 @@ def test_marks_and_flags_choose_the_network_and_a_failure_gives_the_seed(tmp_pat
 
 
 def test_without_pytest_trio_it_loads_nothing_and_says_what_is_missing(tmp_path):
-    flags = "--disable-plugin-autoload -p p2pnode"
+    flags = "--disable-plugin-autoload -p p2pnode -W ignore::pytest.PytestConfigWarning"
     out = run_pytest(tmp_path, WITHOUT_TRIO, flags)
     assert "1 passed, 1 error" in out
     assert "install pytest-trio" in out

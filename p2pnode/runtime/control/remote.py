@@ -14,6 +14,7 @@ from p2pnode_protocol.addresses import Endpoint
 
 from ...errors import ClosedError
 from ...node import Command, Node
+from ..cancelling import raise_if_cancelled
 from ..json_form import from_json
 from ..tasks import background_tasks
 from . import socket_path
@@ -57,7 +58,7 @@ class RemoteDriver:
                 self._waiting.popitem()[1](None)
 
     async def call_by_name(self, name: str, arguments: dict[str, object]) -> Any:
-        await anyio.lowlevel.checkpoint_if_cancelled()
+        await raise_if_cancelled()
         lines, number = self._lines, next(self._numbers)
         if lines is None:
             raise ClosedError("this node is stopped: start it again")

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import socket
 from collections.abc import AsyncIterator
@@ -18,9 +19,12 @@ from ...node import Node
 from ..json_form import dump_json
 from ..sockets.listening import accept_forever
 from ..tasks import background_tasks
+from ..threads import in_thread
 from . import SOCKET_NAME, socket_path
 from .calls import call_by_name, read_arguments
 from .lines import Lines
+
+log = logging.getLogger("p2pnode")
 
 _BULK_ITEMS = 1000  # A longer result is encoded in a thread.
 _BULK_BYTES = 100_000  # A longer request is parsed in one.
@@ -62,7 +66,7 @@ async def _serve(node: Node, stream: SocketStream) -> None:
         tasks.start_soon(lines.keep_sending)
         async for line in lines:
             is_bulky = len(line) > _BULK_BYTES
-            request = await anyio.to_thread.run_sync(_parse, line) if is_bulky else _parse(line)
+            request = await in_thread(_parse, line) if is_bulky else _parse(line)
             match request:
                 case {"cancel": int(number)}:
                     if number in running:
@@ -83,8 +87,12 @@ async def _respond(node: Node, request: object, label: dict[str, int]) -> bytes:
                 raise InputError("bad request: give a JSON object with `call` and `arguments`")
     except Error as error:
         return _encode({**label, "error": type(error).__name__, "message": str(error)})
+    except Exception as bug:
+        log.exception("internal error")
+        message = f"the node failed ({bug!r}): see its log"
+        return _encode({**label, "error": "Error", "message": message})
     if isinstance(result, list) and len(result) > _BULK_ITEMS:
-        return await anyio.to_thread.run_sync(_encode, {**label, "result": result})
+        return await in_thread(_encode, {**label, "result": result})
     return _encode({**label, "result": result})
 
 

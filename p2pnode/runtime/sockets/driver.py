@@ -18,7 +18,9 @@ from ...core import Connection, Context, Core, Reply, begin
 from ...errors import ClosedError
 from ...node import Command
 from ...store.sqlite import SqliteStore
+from ..cancelling import asyncio_loop, raise_if_cancelled
 from ..storage import run_jobs
+from ..threads import in_thread
 from .carrier import LINGER_SECONDS, Brake, Carrier, Signal
 
 log = logging.getLogger("p2pnode")
@@ -80,6 +82,7 @@ class SocketDriver:
         self.id = node_id
         self.endpoint = endpoint
         self.io = io
+        self._loop = asyncio_loop()
         self._store = store
         self._tasks = tasks
         self._surroundings = surroundings
@@ -89,7 +92,7 @@ class SocketDriver:
         self._alarm = anyio.CancelScope()
         self._alarm_time = math.inf
         self._jobs_waiting = Signal()
-        self._stopping = False
+        self._stopping = self._is_storing = False
         self._stored = anyio.Event()
         self._new_event = type(self._stored)  # The event loop's own kind, looked up once.
         self._hung_up = Signal()
@@ -99,8 +102,11 @@ class SocketDriver:
         tasks.start_soon(self._keep_store)
 
     async def call(self, command: Command[T]) -> T:
+        await raise_if_cancelled()
         if self._stopping:
             raise ClosedError("this node has stopped: open it again")
+        if asyncio_loop() is not self._loop:  # It would wait for ever.
+            raise Error("this node was opened in another event loop: open it in the caller's")
         call: _Call[T] = _Call(self._new_event())
         self._read_clocks()
         begin(command(self.core), call)
@@ -136,7 +142,8 @@ class SocketDriver:
         self._stopping = True
         self.run(self.core.stop)
         self._jobs_waiting.set()
-        await self._stored.wait()
+        if self._is_storing:  # asyncio can cancel a task before its first line.
+            await self._stored.wait()
         for call in self._calls:
             call.fail(ClosedError("this node stopped before the call finished"))
         with anyio.move_on_after(LINGER_SECONDS):
@@ -173,11 +180,11 @@ class SocketDriver:
         try:
             with carrier.lifetime:
                 if connection.endpoint:
-                    stream = await anyio.connect_tcp(*connection.endpoint)
+                    stream = await _dial(connection.endpoint)
                 assert stream is not None
                 async with self._surroundings.wire(connection, stream) as wire:
                     await carrier.run(stream, wire, receive, self._brake)
-        except (OSError, UnicodeError) as error:  # The second, for a name that DNS cannot hold.
+        except OSError as error:
             reason = "connection-refused" if _was_refused(error) else "unreachable"
         finally:
             del self._carriers[connection]
@@ -195,9 +202,7 @@ class SocketDriver:
 
     async def _compute(self, work: Callable[[], T], reply: Reply[T]) -> None:
         try:
-            result = await anyio.to_thread.run_sync(
-                work, limiter=self._computing, abandon_on_cancel=True
-            )
+            result = await in_thread(work, limiter=self._computing, abandon_on_cancel=True)
         except Error as error:
             self.run(partial(reply.fail, error))
         except Exception as cause:  # A model may be anybody's code.
@@ -216,6 +221,7 @@ class SocketDriver:
             self.run(self.io.run_timers)
 
     async def _keep_store(self) -> None:
+        self._is_storing = True
         try:
             await self._run_jobs()
         finally:  # asyncio cancels every task as its loop ends, shielded or not.
@@ -231,10 +237,15 @@ class SocketDriver:
                     await self._jobs_waiting.wait()
                     continue
                 self.io.jobs = []
-                replies = await anyio.to_thread.run_sync(
-                    run_jobs, self._store, jobs, limiter=own_thread
-                )
+                replies = await in_thread(run_jobs, self._store, jobs, limiter=own_thread)
                 self.run(*replies)
+
+
+async def _dial(endpoint: Endpoint) -> SocketStream:
+    try:
+        return await anyio.connect_tcp(*endpoint)
+    except Exception as error:  # Also a name that DNS cannot hold, or no thread to look it up.
+        raise OSError(f"cannot reach {endpoint}") from error
 
 
 def _was_refused(error: BaseException | None) -> bool:

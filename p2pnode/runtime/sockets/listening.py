@@ -3,6 +3,8 @@
 import errno
 import ipaddress
 import logging
+import math
+import time
 from collections.abc import Awaitable, Callable
 from typing import NoReturn
 
@@ -15,6 +17,9 @@ from ...errors import NetworkError
 
 log = logging.getLogger("p2pnode")
 
+_RETRY_SECONDS = 0.1
+_WARNING_SECONDS = 60.0  # Between warnings, so that callers cannot fill the log.
+
 
 async def listen(
     endpoint: Endpoint, flag: str = "--listen"
@@ -25,9 +30,13 @@ async def listen(
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             problem = f"port {endpoint.port} is already in use; choose another with {flag}"
+        elif error.errno in (errno.EMFILE, errno.ENFILE):
+            problem = f"{error.strerror}; raise the limit with `ulimit -n`"
         else:
             problem = f"{error.strerror or error}; give an address of this machine with {flag}"
         raise NetworkError(f"cannot listen on {endpoint}: {problem}") from error
+    except RuntimeError as error:  # asyncio looks up even an address in a thread.
+        raise NetworkError(f"cannot listen on {endpoint} ({error}): allow more threads") from error
     listeners = [one for one in opened.listeners if isinstance(one, SocketListener)]
     return listeners, Endpoint(endpoint.host, listeners[0].extra(SocketAttribute.local_port))
 
@@ -42,15 +51,22 @@ def is_wildcard(endpoint: Endpoint) -> bool:
 async def accept_forever(
     listener: SocketListener, tasks: TaskGroup, serve: Callable[[SocketStream], Awaitable[None]]
 ) -> NoReturn:
+    """Nothing that happens to one connection, or to an attempt to take one, ends it."""
+
     async def handle(stream: SocketStream) -> None:
         try:
             await serve(stream)
+        except Exception:
+            log.exception("internal error")
         finally:
             await anyio.aclose_forcefully(stream)
 
+    warned = -math.inf
     while True:
         try:
             tasks.start_soon(handle, await listener.accept())
-        except OSError as error:  # Out of file descriptors, say: that passes.
-            log.warning("cannot accept a connection: %s", error)
-            await anyio.sleep(0.5)
+        except (OSError, anyio.BrokenResourceError) as error:  # Out of descriptors, say.
+            if time.monotonic() > warned + _WARNING_SECONDS:
+                warned = time.monotonic()
+                log.warning("cannot accept connections for now: %s", error.__cause__ or error)
+            await anyio.sleep(_RETRY_SECONDS)

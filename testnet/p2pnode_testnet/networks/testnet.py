@@ -11,6 +11,7 @@ import anyio
 
 from p2pnode.core import Traffic
 from p2pnode.node import Node, check_peer_name
+from p2pnode.runtime.cancelling import hosted, raise_if_cancelled
 from p2pnode.runtime.tasks import gather
 from p2pnode.settings import Settings, check_settings
 from p2pnode_protocol import limits
@@ -91,6 +92,7 @@ class Testnet:
 
     async def add(self, name: Hashable, **settings: Any) -> Node:
         """Start one more node. Its key follows from the seed and its name."""
+        await raise_if_cancelled()
         await self._add([name], settings)
         return self[name]
 
@@ -105,17 +107,21 @@ class Testnet:
 
     async def advance(self, seconds: float) -> None:
         """Move every node's clock on. It takes no real time on any network."""
+        await raise_if_cancelled()
         await self._network.advance(check_number(seconds, "seconds"))
 
     async def stop(self, name: Hashable) -> None:
         """Stop a node without a word to its peers. What it has stored stays."""
+        await raise_if_cancelled()
         await self._network.stop(self[name].id)
 
     async def start(self, name: Hashable) -> None:
+        await raise_if_cancelled()
         await self._network.start(self[name].id)
 
     async def partition(self, names: Iterable[Hashable], others: Iterable[Hashable]) -> None:
         """Break every connection between two groups, and let no new one through until `heal`."""
+        await raise_if_cancelled()
         left, right = self._ids(names), self._ids(others)
         if both := left & right:
             name = self.name_of(min(both))
@@ -125,11 +131,13 @@ class Testnet:
 
     async def heal(self) -> None:
         """End every partition. Links come back by themselves, or at once with `settle`."""
+        await raise_if_cancelled()
         self._network.conditions.partitions.clear()
         await self._network.apply_conditions()
 
     async def shape(self, a: Hashable, b: Hashable, delay: float = 0.0, loss: float = 0.0) -> None:
         """Set the delay in seconds, each way, and the chance that a send is lost and repeated."""
+        await raise_if_cancelled()
         shape = check_number(delay, "delay"), check_number(loss, "loss", 0.0, 1.0)
         pair, shapes = self._ids([a, b]), self._network.conditions.shapes
         shapes[pair] = shape
@@ -139,6 +147,7 @@ class Testnet:
 
     async def skew(self, name: Hashable, seconds: float) -> None:
         """Set one node's clock this far ahead of `now`: behind if negative, right again with 0."""
+        await raise_if_cancelled()
         ahead = check_number(seconds, "seconds", -self.now, limits.LAST_TIME - self.now)
         self._network.conditions.skews[self[name].id] = ahead
         await self._network.apply_conditions()
@@ -192,6 +201,7 @@ class Testnet:
         return frozenset(self[name].id for name in ([names] if isinstance(names, str) else names))
 
 
+@hosted
 @contextlib.asynccontextmanager
 async def open_testnet(
     nodes: Iterable[Hashable] | int = (),

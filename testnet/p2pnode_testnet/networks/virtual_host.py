@@ -12,6 +12,7 @@ import anyio.lowlevel
 from p2pnode.core import Connection, Context, Core, Snapshot, Traffic, begin
 from p2pnode.errors import ClosedError
 from p2pnode.node import Command
+from p2pnode.runtime.cancelling import raise_if_cancelled
 from p2pnode.settings import Settings
 from p2pnode.store.memory import MemoryStore
 from p2pnode_protocol.addresses import Endpoint
@@ -126,7 +127,7 @@ class VirtualHost:
         self.leave()
 
     async def call(self, command: Command[T]) -> T:
-        await anyio.lowlevel.checkpoint_if_cancelled()
+        await raise_if_cancelled()
         outcome: _Outcome[T] = _Outcome()
         core = self.enter()
         begin(command(core), outcome)
