@@ -26,7 +26,7 @@ class Session(Protocol):
 def open_session(home: Path, *, dials: bool = False) -> Iterator[Session]:
     """`dials` lets a node that is opened just for this command link with its peers."""
     with contextlib.ExitStack() as stack:
-        is_new = not (home / "key").exists()
+        is_new = not (home / "key").exists() and not any(home.glob(".swap-*/key"))
         for is_last in attempts():
             session: Session
             if client := ControlClient.connect(home):

@@ -32,10 +32,8 @@ def guard_streams() -> None:
             _point_at_nothing(number, flags)
             setattr(sys, name, os.fdopen(number, mode, closefd=False))
     if sys.stderr is sys.__stderr__:
-        messages = _Messages(2, "w", closefd=False)
-        sys.stderr = io.TextIOWrapper(
-            messages, sys.stderr.encoding, "backslashreplace", line_buffering=True
-        )
+        messages, encoding = _Messages(2, "w", closefd=False), getattr(sys.stderr, "encoding", None)
+        sys.stderr = io.TextIOWrapper(messages, encoding, "backslashreplace", line_buffering=True)
     if isinstance(sys.stdout, io.TextIOWrapper):  # A name must not crash a narrow locale.
         sys.stdout.reconfigure(errors="backslashreplace")
 

@@ -4,7 +4,7 @@ import asyncio
 import functools
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import anyio
 from anyio.lowlevel import checkpoint_if_cancelled
@@ -55,7 +55,8 @@ async def _in_own_task(context: AbstractAsyncContextManager[T]) -> AsyncIterator
 
     task = asyncio.create_task(hold())
     try:
-        await asyncio.wait([entered, task], return_when=asyncio.FIRST_COMPLETED)
+        either: list[asyncio.Future[Any]] = [entered, task]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
         if not entered.done():
             await task  # Raises what kept it from entering.
         yield entered.result()
@@ -82,4 +83,4 @@ async def _outlast(task: asyncio.Task[None]) -> None:
 
 def _asyncio_task() -> asyncio.Task[object] | None:
     loop = asyncio_loop()
-    return loop and asyncio.current_task(loop)
+    return asyncio.current_task(loop) if loop else None

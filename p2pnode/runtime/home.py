@@ -1,14 +1,11 @@
 """A node's home: its key, its configuration and its database, owned by one process at a time."""
 
 import contextlib
-import fcntl
 import logging
 import os
 import secrets
-import tempfile
 import tomllib
 from collections.abc import Iterator
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +14,12 @@ from p2pnode_protocol.identity import KEY_BYTES, Identity
 
 from ..errors import DamagedError, HomeError, HomeInUseError
 from ..settings import check_settings
-from ..store.schema import sync_to_disk
+from ..store import schema
 from ..store.sqlite import SqliteStore
+from .lineage import new_lineage
+from .private_files import locked_folder, write_private
+from .swap import drafting, finish_swap, is_swapping, swap
+from .tally import NEW, keeping_tally, read_tally, write_tally
 
 log = logging.getLogger("p2pnode")
 
@@ -31,8 +32,11 @@ class Home:
         self.key_file = self.path / "key"
         self.config_file = self.path / "config.toml"
         self.database_file = self.path / "node.db"
+        self.tally_file = self.path / "node.db-tally"
+        self._wal_file = self.path / "node.db-wal"
 
     def read_config(self) -> dict[str, Any]:
+        self.recover()
         try:
             with self._explaining():
                 data = self.config_file.read_bytes() if self.config_file.exists() else b""
@@ -58,69 +62,111 @@ class Home:
     def write_key(self, seed: bytes) -> None:
         with self._explaining():
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # Written aside with mode 0600 and then renamed, so that no crash leaves half a key.
-            descriptor, temporary = tempfile.mkstemp(dir=self.path, prefix="key.")
-            with os.fdopen(descriptor, "w") as file:
-                file.write(f"{seed.hex()}\n")
-                file.flush()
-                os.fsync(descriptor)
-            os.replace(temporary, self.key_file)
-            sync_to_disk(self.path)
+            if not self.database_file.exists():
+                write_tally(self.tally_file, NEW)
+            write_private(self.key_file, f"{seed.hex()}\n".encode())
+
+    def database_files(self) -> list[Path]:
+        endings = ("", "-wal", "-shm", "-journal")
+        return [*(Path(f"{self.database_file}{ending}") for ending in endings), self.tally_file]
+
+    def recover(self) -> None:
+        """Finish what a kill interrupted. Call it before reading a file without the lock."""
+        with self._explaining():
+            if is_swapping(self.path):
+                with self.locked():
+                    pass
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        with self._explaining():
+        with self._explaining(), contextlib.ExitStack() as stack:
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            folder = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
-        try:
             try:
-                # The system lifts this when the process dies, so no stale lock is ever left.
-                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                stack.enter_context(locked_folder(self.path))
             except BlockingIOError:
                 raise HomeInUseError(
                     f"the home {self.path} is already in use by another node: "
                     "stop that one, or use another home"
                 ) from None
-            with self._explaining():
-                yield
-        finally:
-            os.close(folder)
+            if folder := finish_swap(self.path):
+                log.warning("finished setting the home's former files aside, in %s", folder)
+            yield
 
     @contextlib.contextmanager
     def own(self) -> Iterator[tuple[Identity, SqliteStore]]:
-        """Lock the home and open what is in it, creating it on first use."""
+        """Lock the home and open what is in it, creating it on first use.
+
+        Raises `DamagedError` once for each loss, and for damage that the block raises.
+        """
         with self.locked():
             if not self.key_file.exists():
                 if self.database_file.exists():
                     raise HomeError(f"{self.key_file} is missing: run `p2pnode restore FILE`")
                 self.write_key(secrets.token_bytes(KEY_BYTES))
-            identity = self.read_identity()
+            identity, tally = self.read_identity(), read_tally(self.tally_file)
             try:
-                with contextlib.closing(SqliteStore(self.database_file, identity.id)) as store:
+                with contextlib.closing(self._open_store(identity.id, tally)) as store:
                     with store.transaction():
-                        if store.meta("id") is None:
-                            store.put_meta("id", identity.id)
-                    yield identity, store
+                        lost = (tally or 0) - store.commits()
+                    if lost <= 0:
+                        with self._using(store, identity.id, is_new=tally == NEW):
+                            yield identity, store
             except DamagedError as error:
                 raise DamagedError(self._set_damage_aside()) from error
+            if lost > 0:
+                write_tally(self.tally_file, NEW)
+                raise DamagedError(
+                    f"the database is damaged: its latest writes are missing ({lost:,}), as when "
+                    f"{self._wal_file} is lost. Put that back, or run `p2pnode restore FILE`, or "
+                    "start again to go on without them"
+                )
             if store.is_damaged:
                 log.error("%s", self._set_damage_aside())
+            elif not self._wal_file.exists():
+                self.tally_file.unlink(missing_ok=True)
 
-    def set_aside(self, label: str, *others: Path) -> Path | None:
-        """Move the database and other files to a new folder in the home, if there are any."""
-        database = [Path(f"{self.database_file}{ending}") for ending in ("", "-wal", "-shm")]
-        present = [file for file in (*database, *others) if file.exists()]
-        if not present:
-            return None
-        folder = Path(tempfile.mkdtemp(dir=self.path, prefix=f"{label}-{date.today()}-"))
-        for file in present:
-            file.rename(folder / file.name)
-        return folder
+    def _open_store(self, node_id: str, tally: int | None) -> SqliteStore:
+        if tally != NEW and schema.is_blank(self.database_file):
+            raise DamagedError("it is missing or empty")
+        return SqliteStore(self.database_file, node_id)
+
+    @contextlib.contextmanager
+    def _using(self, store: SqliteStore, node_id: str, is_new: bool) -> Iterator[None]:
+        with store.transaction():
+            if store.meta("id") is None:
+                store.put_meta("id", node_id)
+            if is_new:
+                store.put_meta(*new_lineage())
+        with store.transaction():
+            commits = store.commits()
+        is_there = True
+
+        def on_commit(commits: int) -> None:
+            nonlocal is_there
+            note(commits)
+            if is_there and not (is_there := os.path.exists(self.database_file)):
+                advice = "save the history with `p2pnode export` before the node stops"
+                log.error("%s was deleted or moved: %s", self.database_file, advice)
+
+        with keeping_tally(self.tally_file, commits) as note:
+            store.on_commit = on_commit
+            try:
+                yield
+            finally:
+                store.close()  # Waits for a transaction under way, which still needs the tally.
 
     def _set_damage_aside(self) -> str:
+        files = self.database_files()
+        what = "damaged" if self.database_file.exists() else "missing"
+        if not any(file.exists() for file in files[:-1]):
+            self.tally_file.unlink(missing_ok=True)
+        with drafting(self.path) as draft:
+            write_tally(draft / self.tally_file.name, NEW)
+            folder = swap(self.path, "damaged", files)
+        place = f", and what is left of it is set aside in {folder}" if folder else ""
         return (
-            f"the database was damaged, and is set aside in {self.set_aside('damaged')}; the key "
-            "is kept. Run `p2pnode restore FILE`, or start again to go on with an empty history"
+            f"the database was {what}{place}; the key is kept. "
+            "Run `p2pnode restore FILE`, or start again to go on with an empty history"
         )
 
     @contextlib.contextmanager

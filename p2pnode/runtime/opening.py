@@ -3,16 +3,23 @@
 import os
 import random
 from collections.abc import AsyncIterator
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, ExitStack, asynccontextmanager
+from contextlib import (
+    AbstractAsyncContextManager,
+    AsyncExitStack,
+    ExitStack,
+    asynccontextmanager,
+    suppress,
+)
 from typing import Any
 
 import anyio
 from anyio.abc import SocketListener
 
-from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 from p2pnode_protocol.identity import Identity
 
 from ..core import Context, Core, Snapshot
+from ..errors import DamagedError
 from ..node import Node
 from ..settings import Settings, check_settings
 from ..store.sqlite import SqliteStore
@@ -21,6 +28,7 @@ from .control.server import serve_control
 from .home import Home
 from .sockets.driver import REAL_SURROUNDINGS, SocketDriver, Surroundings
 from .sockets.listening import accept_forever, is_wildcard, listen
+from .storage import decoding
 from .tasks import background_tasks
 from .threads import in_thread
 
@@ -62,7 +70,7 @@ async def open_driver(
     def load() -> tuple[Identity, SqliteStore, Snapshot]:
         with ExitStack() as opening:
             identity, store = opening.enter_context(home.own())
-            with store.transaction():
+            with store.transaction(), decoding():
                 snapshot = Snapshot.load(store, settings, surroundings.time())
             files.push(opening.pop_all())
         return identity, store, snapshot
@@ -99,8 +107,9 @@ async def open_driver(
 
 def last_endpoint(store: SqliteStore) -> Endpoint | None:
     """Where the node listened when it last did."""
-    host, port = store.meta("host"), store.meta("port")
-    return Endpoint(host, int(port)) if host and port else None
+    with suppress(DamagedError), decoding():  # It is only a hint, and the next run writes it anew.
+        return parse_endpoint(str(Endpoint(store.meta("host") or "", int(store.meta("port") or 0))))
+    return None
 
 
 def _note_endpoint(

@@ -1,28 +1,41 @@
 """Runs the core's storage jobs off the event loop, many to a commit."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+import sqlite3
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from p2pnode_protocol.errors import Error, InputError
+from p2pnode_protocol.errors import Error, InputError, quote
 
 from ..core import Job
-from ..errors import HomeError
+from ..errors import DamagedError, HomeError
 from ..store.sqlite import SqliteStore
 
 
 def run_jobs(store: SqliteStore, jobs: Sequence[Job[Any]]) -> list[Callable[[], None]]:
     """Return each job's reply, ready to be called on the event loop."""
     try:
-        with store.transaction(durable=any(job.durable for job in jobs)):
+        with store.transaction(durable=any(job.durable for job in jobs)), decoding():
             return [_run(store, job) for job in jobs]
-    except Exception as error:
+    except HomeError as error:
         if len(jobs) > 1:  # One at a time, so that only those at fault fail.
             return [reply for job in jobs for reply in run_jobs(store, [job])]
-        if not isinstance(error, HomeError):
-            cause, error = error, HomeError(f"the store holds a damaged record ({error!r})")
-            error.__cause__ = cause
         return [partial(jobs[0].reply.fail, error)]
+
+
+@contextlib.contextmanager
+def decoding() -> Iterator[None]:
+    """Around reading from the store: what is no failure of the disk is a value's fault."""
+    try:
+        yield
+    except (sqlite3.Error, OSError, HomeError):
+        raise
+    except Exception as error:
+        raise DamagedError(
+            f"the database holds a damaged record ({quote(error)}): "
+            "stop the node, and run `p2pnode restore FILE`"
+        ) from error
 
 
 def _run(store: SqliteStore, job: Job[Any]) -> Callable[[], None]:

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import cache, partial
 from itertools import takewhile
@@ -34,6 +34,7 @@ class SqliteStore:
 
     def __init__(self, path: Path, owner: str | None = None) -> None:
         self.is_damaged = False
+        self.on_commit: Callable[[int], None] | None = None  # Told each new count of commits.
         self._path = path
         self._in_use = threading.Lock()
         with self._explaining():
@@ -58,11 +59,16 @@ class SqliteStore:
                 self._run(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 self._is_durable = durable
             self._run("BEGIN")
+            changes = self._database.total_changes
             try:
                 yield
                 if self._outcomes:
                     self.put_meta("outcomes", json.dumps(self._outcomes))
+                is_counted = durable and changes != self._database.total_changes
+                commits = schema.count_commit(self._database) if is_counted else 0
                 self._run("COMMIT")
+                if commits and self.on_commit:
+                    self.on_commit(commits)
             finally:
                 self._outcomes = None
                 self._database.rollback()
@@ -72,8 +78,7 @@ class SqliteStore:
         try:
             yield
         except (sqlite3.Error, OSError) as error:
-            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-            if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            if schema.is_damage(error):
                 self.is_damaged = True
                 raise DamagedError(
                     f"{self._path} is damaged ({error}), and is set aside when the node stops; "
@@ -83,6 +88,9 @@ class SqliteStore:
                 f"cannot use {self._path} ({error}): nothing was changed; "
                 "check the disk's free space and permissions"
             ) from error
+
+    def commits(self) -> int:
+        return schema.commits(self._database)
 
     def meta(self, name: str) -> str | None:
         row = self._run("SELECT value FROM meta WHERE name = ?", (name,)).fetchone()
@@ -127,7 +135,7 @@ class SqliteStore:
         return bool(self._run("SELECT 1 FROM ratings WHERE subject = ?", (subject,)).fetchone())
 
     def outcomes(self) -> Outcomes:
-        return self._outcomes or Outcomes(*json.loads(self.meta("outcomes") or "[]"))
+        return self._outcomes or Outcomes(*map(float, json.loads(self.meta("outcomes") or "[]")))
 
     def put_outcomes(self, outcomes: Outcomes) -> None:
         self._outcomes = outcomes

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 BENCHMARKS = (
     *("queries", "hops", "storage", "footprint", "replay"),
     *("models", "testnet", "bittorrent"),
-    *("floods", "kills", "churn"),
+    *("floods", "kills", "interruptions", "churn"),
 )
 
 

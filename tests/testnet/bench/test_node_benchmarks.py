@@ -19,7 +19,7 @@ def test_a_benchmark_gives_figures(capsys, name):
     assert any(figure["at_least"] or figure["at_most"] for figure in measured)
 
 
-@pytest.mark.parametrize("name", ["kills", "floods"])
+@pytest.mark.parametrize("name", ["kills", "interruptions", "floods"])
 def test_nothing_is_lost_to_kills_or_floods(capsys, name):
     losses = [figure for figure in figures(capsys, name) if figure["at_most"] == 0]
     assert len(losses) >= 2
