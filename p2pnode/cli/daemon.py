@@ -68,7 +68,7 @@ def run(
     harness: str | None,
     as_json: bool,
 ) -> None:
-    """Run the node until SIGINT or SIGTERM. It prints its address once it is ready."""
+    """Run the node until SIGINT, SIGTERM or SIGHUP. It prints its address once it is ready."""
     home = Home(path)
     flags = check_settings({"listen": listen, "advertise": advertise, "open": is_open or None})
     settings = Settings(**home.read_config() | flags)

@@ -13,13 +13,12 @@ from starlette.requests import Request
 from p2pnode_protocol.errors import quote
 
 from ..errors import HomeError
-from .inputs import Refusal
+from .inputs import AUTHORITY, Refusal
 
 TOKEN_FILE = "http-token"
 BLOCKLIST_TOKEN_FILE = "blocklist-token"
 
 _TOKEN = re.compile(rb"[\w.~-]{16,}")
-_HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<host>[^:]+))(?::\d+)?")
 
 
 class Need(enum.Enum):
@@ -67,7 +66,7 @@ class Access:
 
     def _is_ours(self, header: str) -> bool:
         """Another site can point its own name at this machine, but cannot rebind an address."""
-        if not (match := _HOST.fullmatch(header)):
+        if not (match := AUTHORITY.fullmatch(header)):
             return False
         try:
             ipaddress.ip_address(match["ipv6"] or match["host"])

@@ -1,7 +1,9 @@
 """The one door: every request is checked here, and every failure becomes a JSON error."""
 
+import logging
 from pathlib import Path
 
+import h11
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
@@ -11,11 +13,14 @@ from p2pnode_protocol.errors import Error, InputError, quote
 from ..errors import ClosedError
 from ..node import Node
 from ..runtime.json_form import dump_json
+from ..runtime.sockets.carrier import BROKEN_STREAM
 from ..runtime.threads import in_thread
 from .access import Access
-from .inputs import Refusal, check_fields, read_body
+from .inputs import Refusal, check_field, check_fields, read_body
 from .route import Call, Route
 from .routes import ROUTES
+
+log = logging.getLogger("p2pnode")
 
 _BULK_ITEMS = 200  # A longer result is encoded in a thread.
 _HEADERS = {
@@ -45,10 +50,17 @@ class Application:
             response = error_response(400, error, "body")
         except Error as error:
             response = error_response(503 if isinstance(error, ClosedError) else 500, error, None)
+        except OSError as error:  # Out of descriptors, say.
+            response = error_response(503, f"{error.strerror or error}: try again", None)
+        except (h11.RemoteProtocolError, *BROKEN_STREAM):
+            raise  # The connection's fault, which the server deals with.
+        except Exception:
+            log.exception("internal error")
+            response = error_response(500, "internal error: see the node's log", None)
         if response.status_code == 401:
             response.headers["WWW-Authenticate"] = "Bearer"
         elif response.status_code == 405:
-            response.headers["Allow"] = ", ".join(_routes_at(request))
+            response.headers["Allow"] = ", ".join(_routes_at(request)).replace("GET", "GET, HEAD")
         return response
 
     async def _answer(self, request: Request) -> Response:
@@ -62,7 +74,12 @@ class Application:
                 name = given[0][0]
                 raise Refusal(400, f"field {quote(name)} is in the URL: put it in the body", name)
             given = list((await read_body(request)).items())
-        arguments = check_fields(given, route.required, route.optional)
+        arguments = check_fields(given, route.fields, route.required)
+        for header, name in route.headers.items():
+            if value := request.headers.get(header):
+                arguments[name] = check_field(route.fields[name], value, header)
+        if response := _check_conditions(request):
+            return response
         result = await route.answer(Call(self._home, self._node, request, arguments))
         if isinstance(result, Response):
             return result
@@ -81,6 +98,17 @@ def _find_route(request: Request) -> Route:
     if route := routes.get("GET" if request.method == "HEAD" else request.method):
         return route
     raise Refusal(405, f"bad method {quote(request.method)}: use {' or '.join(routes)}", "method")
+
+
+def _check_conditions(request: Request) -> Response | None:
+    """Everything here exists, and nothing has an entity tag."""
+    if request.headers.get("if-match", "*") != "*":
+        raise Refusal(412, "nothing here has an ETag: leave out If-Match", "If-Match")
+    if request.headers.get("if-none-match") != "*":
+        return None
+    if request.method in ("GET", "HEAD"):
+        return Response(status_code=304)
+    raise Refusal(412, "it exists already: leave out If-None-Match", "If-None-Match")
 
 
 def _json(result: object, status: int = 200) -> Response:

@@ -12,12 +12,15 @@ _QUIET_SECONDS = 15.0  # Then a comment is sent, so that nothing on the way time
 class EventStream(AsyncIterator[str]):
     """Not a generator, which would need closing when the client hangs up."""
 
-    def __init__(self, node: Node, cursor: int) -> None:
+    def __init__(self, node: Node, cursor: int, is_wanted: bool) -> None:
         self._node = node
         self._cursor = cursor
         self._has_begun = False
+        self._is_wanted = is_wanted
 
     async def __anext__(self) -> str:
+        if not self._is_wanted:
+            raise StopAsyncIteration
         if not self._has_begun:
             self._has_begun = True
             return f"id: {self._cursor}\n\n"  # So that a client can resume before any event.

@@ -2,8 +2,8 @@
 
 import contextlib
 import json
-import math
-from collections.abc import Callable, Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import anyio
@@ -15,16 +15,21 @@ from p2pnode_protocol.checks import (
     check_integer,
 )
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.field_kinds import NamedNumbers, Schema
+from p2pnode_protocol.field_kinds import Kind, NamedNumbers, Schema
 from p2pnode_protocol.interests import check_interests
 from p2pnode_protocol.subjects import canonical_subject
 
 from ..models.catalogue import check_model
-from ..settings import check_hops, check_timeout
+from ..settings import check_hops, check_sync_hops, check_timeout
 
 BODY_BYTES = limits.MIB
 _BODY_SECONDS = 10.0
 _SUBJECTS = 4096
+_LAST_EVENT = 2**63 - 1
+
+AUTHORITY = re.compile(
+    r"(?:\[(?P<ipv6>[\w:.%-]+)\]|(?P<host>[\w.~%!$&'()*+,;=-]+))(?::\d*)?", re.ASCII
+)
 
 
 class Refusal(Exception):
@@ -46,8 +51,8 @@ def _check_subjects(value: object) -> list[str]:
 
 
 def _check_cursor(value: str) -> int:
-    is_number = value.isdecimal() and len(value) < 20
-    return check_integer(int(value) if is_number else value, "event number", 0, 2**63)
+    is_number = value.isascii() and value.isdecimal() and len(value) < 20
+    return check_integer(int(value) if is_number else value, "event number", 0, _LAST_EVENT)
 
 
 def _check_switch(value: str) -> bool:
@@ -55,56 +60,92 @@ def _check_switch(value: str) -> bool:
     return check_flag(words.get(value.lower(), value), "switch")
 
 
-def _number(high: float = math.inf, kind: str = "number") -> Schema:
-    return {"type": kind, "minimum": 0} | ({"maximum": high} if high < math.inf else {})
+def _whole(check: Callable[[object], int], low: int, high: int) -> Field:
+    """JSON does not tell 2 from 2.0."""
+
+    def check_whole(value: object) -> int:
+        return check(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+    return Field(check_whole, {"type": "integer", "minimum": low, "maximum": high})
 
 
-_TEXT: Schema = {"type": "string"}
+def _text(most_bytes: int) -> Schema:
+    return {
+        "type": "string",
+        "minLength": 1,
+        "pattern": _NOT_BLANK,
+        "description": f"At most {most_bytes} bytes of UTF-8, once it is trimmed",
+    }
+
+
+def _from_kind(check: Callable[[Any], object], kind: Kind, **more: object) -> Field:
+    """Add what holds for all names in a rating, and refuse an object for an array."""
+    schema, name = kind.schema(), _text(getattr(kind, "max_bytes", limits.NAME_BYTES))
+    extra = {"string": name, "array": {"items": name}, "object": {"propertyNames": name}}
+
+    def check_array(value: object) -> object:
+        if isinstance(value, dict):
+            raise InputError(f"bad list {quote(value)}: give a JSON array")
+        return check(value)
+
+    form = str(schema.get("type"))
+    return Field(check_array if form == "array" else check, schema | extra.get(form, {}) | more)
+
+
+_NOT_BLANK = r"[^\s\x1c-\x1f\x85]"
 _FLAG: Schema = {"type": "boolean"}
-_NAMES: Schema = {"type": "array", "items": _TEXT}
+_SUBJECT = _text(limits.SUBJECT_BYTES)
 
+SYNC_HOPS = _whole(check_sync_hops, 1, limits.HOPS)
 FIELDS = {
-    **{field.name: Field(field.check, field.kind.schema()) for field in ratings.FIELDS},
-    "after": Field(_check_cursor, _number(kind="integer")),
-    "hops": Field(check_hops, _number(limits.HOPS, "integer")),
+    **{field.name: _from_kind(field.check, field.kind) for field in ratings.FIELDS},
+    "after": Field(_check_cursor, {"type": "integer", "minimum": 0, "maximum": _LAST_EVENT}),
+    "hops": _whole(check_hops, 0, limits.HOPS),
     "include_local": Field(_check_switch, _FLAG),
-    "interests": Field(check_interests, NamedNumbers("interest").schema()),
-    "model": Field(check_model, _TEXT),
+    "interests": _from_kind(
+        check_interests, NamedNumbers("interest"), maxProperties=limits.INTEREST_CATEGORIES
+    ),
+    "model": Field(check_model, {"$ref": "#/components/schemas/Model"}),
     "partial_similarity": Field(lambda value: check_flag(value, "partial_similarity"), _FLAG),
-    "subject": Field(canonical_subject, _TEXT),
-    "subjects": Field(_check_subjects, _NAMES | {"maxItems": _SUBJECTS}),
-    "timeout": Field(check_timeout, _number(limits.DAY)),
+    "subject": Field(canonical_subject, _SUBJECT),
+    "subjects": Field(_check_subjects, {"type": "array", "items": _SUBJECT, "maxItems": _SUBJECTS}),
+    "timeout": Field(
+        check_timeout, {"type": "number", "exclusiveMinimum": 0, "maximum": limits.DAY}
+    ),
 }
 
 
 def check_fields(
-    given: Iterable[tuple[str, object]], required: Sequence[str], optional: Sequence[str]
+    given: Iterable[tuple[str, object]], fields: Mapping[str, Field], required: Sequence[str]
 ) -> dict[str, Any]:
     """Return a call's arguments. A null counts as left out."""
     arguments = {}
     for name, value in given:
-        if name not in required and name not in optional:
-            known = ", ".join([*required, *optional])
-            advice = f"use {known}" if known else "give none"
+        if name not in fields:
+            advice = f"use {', '.join(fields)}" if fields else "give none"
             raise Refusal(400, f"unknown field {quote(name)}: {advice}", name)
         if name in arguments:
             raise Refusal(400, f"field {name} is given twice: keep one", name)
         if value is not None:
-            arguments[name] = check_field(name, value)
+            arguments[name] = check_field(fields[name], value, name)
     for name in required:
         if name not in arguments:
             raise Refusal(400, f"field {name} is missing: add it", name)
     return arguments
 
 
-def check_field(name: str, value: object, given_as: str | None = None) -> Any:
+def check_field(field: Field, value: object, given_as: str) -> Any:
     try:
-        return FIELDS[name].check(value)
+        return field.check(value)
     except InputError as error:
-        raise Refusal(400, str(error), given_as or name) from None
+        raise Refusal(400, str(error), given_as) from None
 
 
 async def read_body(request: Request) -> dict[str, object]:
+    if request.headers.get("content-encoding", "identity").lower() != "identity":
+        raise Refusal(415, "the body is compressed: send it plain", "Content-Encoding")
+    if "content-range" in request.headers:
+        raise Refusal(400, "the body is only a part: send it whole", "Content-Range")
     body = bytearray()
     with anyio.move_on_after(_BODY_SECONDS) as deadline:
         async with contextlib.aclosing(request.stream()) as chunks:

@@ -9,9 +9,10 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from p2pnode_protocol.field_kinds import Schema
 
+from ..models.catalogue import model_names
 from ..results import VerdictChange
 from .access import BLOCKLIST_TOKEN_FILE, TOKEN_FILE, Need
-from .inputs import FIELDS
+from .inputs import BODY_BYTES
 from .route import Route
 
 _JSON = "application/json"
@@ -47,7 +48,7 @@ class Error:
 
 def describe(routes: Iterable[Route]) -> Schema:
     paths: dict[str, Schema] = {}
-    named: dict[str, Schema] = {}
+    named: dict[str, Schema] = {"Model": {"type": "string", "enum": model_names()}}
     for route in routes:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, named)
     _schema(VerdictChange, named)
@@ -71,15 +72,32 @@ def _operation(route: Route, named: dict[str, Schema]) -> Schema:
         "security": _SECURITY[route.need],
         "responses": {
             "200": response("The result", route.returns),
+            **{status: response(meaning, Error) for status, meaning in _failures(route).items()},
             "default": response("What went wrong, and in which field", Error),
         },
     }
-    fields = {name: FIELDS[name].schema for name in (*route.required, *route.optional)}
+    fields = {name: field.schema for name, field in route.fields.items()}
     if route.method == "GET":
         parameters = [{"name": name, "in": "query", "schema": one} for name, one in fields.items()]
+        for header, name in route.headers.items():
+            parameters.append({"name": header, "in": "header", "schema": fields[name]})
         return operation | {"parameters": parameters}
-    body = _object(fields, route.required) | {"additionalProperties": False}
-    return operation | {"requestBody": {"required": True, "content": {_JSON: {"schema": body}}}}
+    fields |= {name: {"anyOf": [fields[name], {"type": "null"}]} for name in route.optional}
+    content = {_JSON: {"schema": _object(fields, route.required) | {"additionalProperties": False}}}
+    return operation | {"requestBody": {"required": bool(route.required), "content": content}}
+
+
+def _failures(route: Route) -> dict[str, str]:
+    failures = {
+        "400": "A field is bad, missing or unknown, or a rating's fields are too long together",
+        "403": "The token is the blocklist's, or the call comes from another site",
+        "503": "The node has stopped, or is busy",
+    }
+    if route.need is not Need.NOTHING:
+        failures["401"] = "No valid token"
+    if route.method != "GET":
+        failures["413"] = f"The body is over {BODY_BYTES:,} bytes"
+    return dict(sorted(failures.items()))
 
 
 def _object(properties: Schema, required: Iterable[str]) -> Schema:

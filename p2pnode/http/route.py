@@ -1,6 +1,6 @@
 """What a route is, and what its handler is given."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ from starlette.requests import Request
 
 from ..node import Node
 from .access import Need
+from .inputs import FIELDS, Field
 
 
 class Call(NamedTuple):
@@ -27,6 +28,13 @@ class Route(NamedTuple):
     required: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
     need: Need = Need.TOKEN
+    own_fields: Mapping[str, Field] = {}  # Those that mean something else on other routes.
+    headers: Mapping[str, str] = {}  # Each with the optional field that it overrides.
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        names = (*self.required, *self.optional)
+        return {name: self.own_fields.get(name) or FIELDS[name] for name in names}
 
     @property
     def method(self) -> str:

@@ -16,7 +16,7 @@ from ..results import Assessment, Peer, Status, Synced
 from ..runtime.threads import in_thread
 from .access import Need
 from .events import EventStream
-from .inputs import Refusal, check_field
+from .inputs import SYNC_HOPS
 from .metrics import METRICS_TYPE, format_metrics
 from .openapi import describe
 from .route import Call, Route
@@ -28,13 +28,6 @@ def _node_call(name: str) -> Callable[[Call], Awaitable[object]]:
 
 async def _retract(call: Call) -> dict[str, int]:
     return {"retracted": await call.node.retract(**call.arguments)}
-
-
-async def _sync(call: Call) -> Synced:
-    try:
-        return await call.node.sync(**call.arguments)
-    except InputError as error:  # Its range is narrower than a question's.
-        raise Refusal(400, str(error), "hops") from None
 
 
 async def _set_interests(call: Call) -> dict[str, float]:
@@ -72,11 +65,10 @@ async def _blocklist(format: str, call: Call) -> Response:
 
 async def _events(call: Call) -> Response:
     after = call.arguments.get("after")
-    if resumed := call.request.headers.get("last-event-id"):
-        after = check_field("after", resumed, "Last-Event-ID")
     if after is None:
         after = (await call.node.next_changes()).cursor
-    return StreamingResponse(EventStream(call.node, after), media_type="text/event-stream")
+    events = EventStream(call.node, after, is_wanted=call.request.method != "HEAD")
+    return StreamingResponse(events, media_type="text/event-stream")
 
 
 async def _health(call: Call) -> dict[str, str]:
@@ -123,7 +115,14 @@ ROUTES = [
         optional=("time", *DETAILS),
     ),
     Route("POST /v1/retract", "Delete a subject's ratings", _retract, dict[str, int], ("subject",)),
-    Route("POST /v1/sync", "Pull peers' evaluations", _sync, Synced, (), ("hops",)),
+    Route(
+        "POST /v1/sync",
+        "Pull peers' evaluations",
+        _node_call("sync"),
+        Synced,
+        optional=("hops",),
+        own_fields={"hops": SYNC_HOPS},
+    ),
     Route("GET /v1/history", "Own ratings", _node_call("history"), list[Rating], (), ("subject",)),
     Route("GET /v1/peers", "The peers and their credibility", _node_call("peers"), list[Peer]),
     Route("GET /v1/status", "The node's address and counters", _node_call("status"), Status),
@@ -135,6 +134,7 @@ ROUTES = [
         _events,
         "text/event-stream",
         optional=("after",),
+        headers={"Last-Event-ID": "after"},
     ),
     Route(
         "GET /v1/blocklist",

@@ -11,7 +11,6 @@ from email.utils import formatdate
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import anyio
 import h11
@@ -28,6 +27,8 @@ from ..runtime.tasks import background_tasks
 from ..runtime.threads import in_thread
 from .access import Access
 from .app import Application, error_response
+from .heads import read_head
+from .inputs import Refusal
 
 log = logging.getLogger("p2pnode")
 
@@ -54,12 +55,14 @@ async def serve_application(
     connections: dict[_Connection, None] = {}
 
     async def converse(stream: SocketStream) -> None:
+        connection = _Connection(stream)
         if len(connections) >= _CONNECTIONS:
             if not (idler := next((one for one in connections if one.is_idle), None)):
+                with contextlib.suppress(*BROKEN_STREAM):
+                    await connection.refuse(Refusal(503, "too many connections: try again"), 0.1)
                 return
             del connections[idler]
             idler.lifetime.cancel()
-        connection = _Connection(stream)
         connections[connection] = None
         try:
             with connection.lifetime, contextlib.suppress(*BROKEN_STREAM):
@@ -85,42 +88,58 @@ class _Connection:
         self._stream = stream
         self._http = h11.Connection(h11.SERVER, _HEAD_BYTES)
         self._wants_body = True
+        self._is_last = self._has_hung_up = False
         self.lifetime = anyio.CancelScope()
 
     @property
     def is_idle(self) -> bool:
-        return self._http.their_state is h11.IDLE
+        return self._has_hung_up or self._http.their_state is h11.IDLE
 
     async def converse(self, application: ASGIApp) -> None:
         try:
             while await self._exchange(application):
-                self._http.start_next_cycle()
+                pass
+        except Refusal as refusal:
+            await self.refuse(refusal)
         except h11.RemoteProtocolError as error:
-            if self._http.our_state in (h11.IDLE, h11.SEND_RESPONSE):
-                response = error_response(error.error_status_hint, f"bad HTTP: {error}", "request")
-                await response({"type": "http"}, self._receive, self._send)
+            status = error.error_status_hint
+            if status == 431 and b"\n" not in self._http.trailing_data[0]:
+                status = 414
+            await self.refuse(Refusal(status, f"bad HTTP: {str(error)[:200]}", "request"))
+        else:
+            await self._hang_up(_DRAIN_SECONDS)
+
+    async def refuse(self, refusal: Refusal, patience: float = _DRAIN_SECONDS) -> None:
+        """Answer if that is still possible, and end the connection."""
+        self._is_last = True
+        if self._http.our_state in (h11.IDLE, h11.SEND_RESPONSE):
+            response = error_response(refusal.status, refusal, refusal.field)
+            await response({"type": "http"}, self._receive, self._send)
+        await self._hang_up(patience)
+
+    async def _hang_up(self, patience: float) -> None:
+        """Closing on unread bytes would reset the connection, and might destroy the answer."""
+        self._has_hung_up = True
+        await self._stream.send_eof()
+        with anyio.move_on_after(patience):
+            async for _ in self._stream:
+                pass
 
     async def _exchange(self, application: ASGIApp) -> bool:
         """Answer one request, and return whether another may follow."""
-        self._wants_body = True
+        self._wants_body, early = True, self._http.trailing_data[0]
+        self._http = h11.Connection(h11.SERVER, _HEAD_BYTES)
         with anyio.fail_after(_PATIENCE_SECONDS):
+            # Old clients send an empty line after a body, which h11 would refuse.
+            while not (early := early.lstrip(b"\r\n")):
+                early = await self._stream.receive()
+            self._http.receive_data(early)
             request = await self._next_event()
-        if not isinstance(request, h11.Request):
-            return False
+        assert isinstance(request, h11.Request)
         self._wants_body = request.method != b"HEAD"
-        path, _, query = request.target.partition(b"?")
-        scope = {
-            "type": "http",
-            "asgi": {"version": "3.0", "spec_version": "2.3"},
-            "method": request.method.decode(),
-            "path": unquote(path),
-            "query_string": query,
-            "headers": list(request.headers),
-        }
-        await application(scope, self._receive, self._send)
-        # A client that is still sending a refused body would not see the answer if we hung up.
-        with anyio.move_on_after(_DRAIN_SECONDS):
-            while self._http.their_state is h11.SEND_BODY:
+        await application(read_head(request), self._receive, self._send)
+        with anyio.move_on_after(_DRAIN_SECONDS):  # The rest of a refused body.
+            while self._http.their_state is h11.SEND_BODY and not self._is_last:
                 await self._next_event()
         return self._http.states == {h11.CLIENT: h11.DONE, h11.SERVER: h11.DONE}
 
@@ -132,7 +151,8 @@ class _Connection:
     async def _receive(self) -> Message:
         if self._http.their_state is not h11.SEND_BODY:  # An event stream listens for the end.
             with contextlib.suppress(*BROKEN_STREAM):
-                await self._stream.receive()
+                while len(self._http.trailing_data[0]) <= _HEAD_BYTES:
+                    self._http.receive_data(await self._stream.receive())  # The next request.
             return {"type": "http.disconnect"}
         if self._http.they_are_waiting_for_100_continue:
             await self._write(h11.InformationalResponse(status_code=100, headers=[]))
@@ -144,6 +164,11 @@ class _Connection:
         if message["type"] == "http.response.start":
             status = HTTPStatus(message["status"])
             headers: Any = [*message["headers"], ("date", formatdate(usegmt=True))]
+            # After these, nobody can tell whether the body is still to come.
+            if self._http.they_are_waiting_for_100_continue or status in (408, 413):
+                self._is_last = True
+            if self._is_last:
+                headers.append(("connection", "close"))
             await self._write(
                 h11.Response(status_code=status, reason=status.phrase, headers=headers)
             )

@@ -59,7 +59,7 @@ HEAD = b" HTTP/1.1\r\nHost: localhost\r\n"
 CHUNKED = b"Transfer-Encoding: chunked\r\n\r\n"
 MALFORMED = [
     (b"garbage\r\n\r\n", 400),
-    (b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", 403),
+    (b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", 505),
     (b"GET /health" + HEAD + b"Upgrade: h2c\r\nHTTP2-Settings: AAAA\r\n\r\n", 200),
     (b"GET /health" + HEAD + b"Host: other.example\r\n\r\n", 400),
     (b"GET /health" + HEAD + b"X: " + b"x" * 17_000, 431),
