@@ -11,7 +11,6 @@ from jsonschema import Draft202012Validator
 from p2pnode.http.routes import ROUTES
 from tests.node.http.conftest import open_api
 
-
 EDGES = [
     None,
     True,
