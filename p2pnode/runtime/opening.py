@@ -3,24 +3,34 @@
 import os
 import random
 from collections.abc import AsyncIterator
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, ExitStack, asynccontextmanager
+from contextlib import (
+    AbstractAsyncContextManager,
+    AsyncExitStack,
+    ExitStack,
+    asynccontextmanager,
+    suppress,
+)
 from typing import Any
 
 import anyio
 from anyio.abc import SocketListener
 
-from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 from p2pnode_protocol.identity import Identity
 
 from ..core import Context, Core, Snapshot
+from ..errors import DamagedError
 from ..node import Node
 from ..settings import Settings, check_settings
 from ..store.sqlite import SqliteStore
+from .cancelling import hosted
 from .control.server import serve_control
 from .home import Home
 from .sockets.driver import REAL_SURROUNDINGS, SocketDriver, Surroundings
 from .sockets.listening import accept_forever, is_wildcard, listen
+from .storage import decoding
 from .tasks import background_tasks
+from .threads import in_thread
 
 
 def open_node(
@@ -37,9 +47,10 @@ def open_node(
     return _open_node(Home(home), check_settings({"listen": listen, **settings}))
 
 
+@hosted
 @asynccontextmanager
 async def _open_node(home: Home, overrides: dict[str, Any]) -> AsyncIterator[Node]:
-    settings = Settings(**{**await anyio.to_thread.run_sync(home.read_config), **overrides})
+    settings = Settings(**{**await in_thread(home.read_config), **overrides})
     async with open_driver(home, settings) as driver:
         yield Node(driver)
 
@@ -59,25 +70,24 @@ async def open_driver(
     def load() -> tuple[Identity, SqliteStore, Snapshot]:
         with ExitStack() as opening:
             identity, store = opening.enter_context(home.own())
-            with store.transaction():
+            with store.transaction(), decoding():
                 snapshot = Snapshot.load(store, settings, surroundings.time())
             files.push(opening.pop_all())
         return identity, store, snapshot
 
     async def close_files() -> None:
-        with anyio.CancelScope(shield=True):
-            await anyio.to_thread.run_sync(files.close)
+        with files, anyio.CancelScope(shield=True):  # Closed here if the thread is cancelled.
+            await in_thread(files.close)
 
     async with AsyncExitStack() as stack:
         stack.push_async_callback(close_files)
-        with anyio.CancelScope(shield=True):
-            identity, store, snapshot = await anyio.to_thread.run_sync(load)
+        identity, store, snapshot = await in_thread(load)
         listeners, bound = list[SocketListener](), None
         if serves and settings.listen:
             listeners, bound = await listen(settings.listen)
             for listener in listeners:
                 stack.push_async_callback(anyio.aclose_forcefully, listener)
-        endpoint = await anyio.to_thread.run_sync(_note_endpoint, store, settings, bound, serves)
+        endpoint = await in_thread(_note_endpoint, store, settings, bound, serves)
         io = Context(random.SystemRandom())
         core = Core(io, identity, settings, snapshot)
         tasks = await stack.enter_async_context(background_tasks())
@@ -97,8 +107,9 @@ async def open_driver(
 
 def last_endpoint(store: SqliteStore) -> Endpoint | None:
     """Where the node listened when it last did."""
-    host, port = store.meta("host"), store.meta("port")
-    return Endpoint(host, int(port)) if host and port else None
+    with suppress(DamagedError), decoding():  # It is only a hint, and the next run writes it anew.
+        return parse_endpoint(str(Endpoint(store.meta("host") or "", int(store.meta("port") or 0))))
+    return None
 
 
 def _note_endpoint(

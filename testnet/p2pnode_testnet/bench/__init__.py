@@ -9,7 +9,7 @@ BENCHMARKS = (
     *("queries", "hops", "storage", "footprint", "replay"),
     *("warnings", "following"),
     *("models", "testnet", "bittorrent"),
-    *("floods", "kills", "churn"),
+    *("floods", "kills", "interruptions", "churn"),
 )
 
 
