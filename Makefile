@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 MINIMUM := $(VENV)/minimum
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo install test test-slow test-minimum test-long lint wheel clean
+.PHONY: demo install test test-slow test-minimum test-long fuzz-files lint wheel clean
 
 demo: install
 	@$(BIN)/p2pnode demo
@@ -24,6 +24,10 @@ test-minimum: $(MINIMUM)/.developing
 test-long: $(VENV)/.developing
 	$(BIN)/python -m pytest --hypothesis-profile long
 	$(BIN)/p2pnode testnet soak --minutes 30
+
+fuzz-files: $(VENV)/.developing
+	$(PIP) atheris
+	$(BIN)/python -m tests.node.files.fuzzing -max_total_time=$(or $(FUZZ_SECONDS),300) -timeout=10
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

@@ -72,16 +72,22 @@ def _own_network(node_address: str) -> list[Network]:
 
 def _read(path: Path) -> list[Network]:
     from ..files.charsets import choose_encoding
-    from ..files.faults import FileFault
+    from ..files.faults import FileFault, naming
+    from ..files.limits import ALLOWLIST
+    from ..files.loading import read_bytes
+    from ..files.names import plain_text
+    from ..files.other_formats import refuse_other_formats
 
     try:
-        data = path.read_bytes()
+        data = read_bytes(path, ALLOWLIST)
     except FileNotFoundError:
         return []
     except OSError as error:
         raise HomeError(f"cannot read {path} ({error.strerror}): check it") from error
+    with naming(path):
+        refuse_other_formats(data, ALLOWLIST)
     try:
-        text = data.decode(choose_encoding(data, None)[0]).replace("\ufeff", "")
+        text = plain_text(data.decode(choose_encoding(data, None)[0])).removesuffix("\x1a")
     except FileFault:
         raise InputError(f"{path} is not text in a known encoding: save it as UTF-8") from None
     networks: list[Network] = []

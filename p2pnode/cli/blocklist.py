@@ -7,6 +7,7 @@ import click
 from ..blocklist.allowlist import Allowlist, parse_networks
 from ..blocklist.blocks import list_blocks
 from ..blocklist.formats import FORMATS, format_blocks, placeholder
+from ..files.packing import format_suffix
 from ..results import Assessment, Peer, Status
 from .output import counted, json_option, note, show
 from .session import open_session
@@ -56,7 +57,7 @@ def blocklist(
         answers = session.call(list[Assessment], "recall", prefix="ip:", model=model)
         peers = session.call(list[Peer], "peers")
     blocks, warnings, left_out = list_blocks(answers, allowlist, peers, status)
-    extension = out.suffix.lower().removeprefix(".") if out else ""
+    extension = format_suffix(out) if out else ""
     format = format or (extension if extension in FORMATS else "dat")
     for_transmission = out is not None and out.absolute().parent.name == "blocklists"
     text = format_blocks(blocks, format)
@@ -67,7 +68,8 @@ def blocklist(
         with output_file(out) as file:
             file.write(text)
         note(f"Wrote {counted(rules, 'rule')} to {out}.")
-        if format != "cidr" and extension != format and out.is_file() and not for_transmission:
+        is_named = out.suffix.lower() == f".{format}"
+        if format != "cidr" and not is_named and out.is_file() and not for_transmission:
             note(f"qBittorrent reads this list only under a name that ends in .{format}.")
     if as_json:
         show(as_json, blocks)

@@ -1,7 +1,7 @@
 """The flags of every command that reads a rating file."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any, TypeVar
 
 import click
@@ -50,7 +50,8 @@ _OPTIONS = {
         metavar="NAME=HEADING",
         multiple=True,
         callback=_parse_columns,
-        help="Find a column under another heading, like score=Stars. Repeatable.",
+        help="Find a column under another heading, like score=Stars, or by its number, like "
+        "score=3. Repeatable.",
     ),
     "encoding": click.option(
         "--encoding", metavar="NAME", help="The file's encoding, like cp1251.  [default: detected]"
@@ -75,7 +76,36 @@ _OPTIONS = {
         metavar="ZONE",
         help="The zone of times without an offset, like Europe/Berlin.  [default: UTC]",
     ),
+    "separate_ids": click.option(
+        "--separate-ids",
+        is_flag=True,
+        help="Rater 7 is not subject 7, as with users and films. It is then named rater:7.",
+    ),
+    "sheet": click.option(
+        "--sheet",
+        metavar="NAME",
+        help="The sheet of an .xlsx workbook.  [default: the first table]",
+    ),
+    "size_limit": click.option(
+        "--no-size-limit",
+        "size_limit",
+        is_flag=True,
+        flag_value=False,
+        default=True,
+        help="Read a file of any size, if it fits in memory.",
+    ),
 }
+
+
+def name_in_file(given: str, names: Container[str], is_rater: bool) -> str | None:
+    """A party that a flag names, as the reader spells it, if it is among `names`."""
+    from p2pnode.files.names import RATER_PREFIX, plain_text
+    from p2pnode_protocol.subjects import canonical_subject
+
+    spellings = [canonical_subject(text) for text in (given, plain_text(given)) if text.strip()]
+    if is_rater:
+        spellings[:0] = [RATER_PREFIX + name for name in spellings]
+    return next((name for name in spellings if name in names), None)
 
 
 def rating_file_options(command: Callable[..., _Result]) -> Callable[..., _Result]:

@@ -11,7 +11,7 @@ import click
 from p2pnode_protocol.errors import Error, InputError, quote
 
 from .arguments import parse_params
-from .file_options import rating_file_options
+from .file_options import name_in_file, rating_file_options
 from .output import json_option, note, show, table
 from .writing import csv_writer
 
@@ -114,9 +114,7 @@ def score(
 def _find(given: str, names: set[str], flag: str, problem: str) -> str:
     import difflib
 
-    from p2pnode_protocol.subjects import canonical_subject
-
-    if given.strip() and (name := canonical_subject(given)) in names:
+    if name := name_in_file(given, names, is_rater=flag == "--viewpoint"):
         return name
     close = [name for name in sorted(names) if name.casefold() == given.casefold()]
     close = close or difflib.get_close_matches(given, names, 1)

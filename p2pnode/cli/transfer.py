@@ -12,9 +12,11 @@ import click
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.ratings import Rating
 
+from ..files.faults import NoRatings
+from ..files.packing import format_suffix
 from ..results import Status, Synced
 from .evidence import describe_gap
-from .file_options import rating_file_options
+from .file_options import name_in_file, rating_file_options
 from .output import counted, json_option, note, show
 from .session import PeerNames, open_session
 from .writing import csv_writer, output_file
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from ..files import Row
 
 _NOBODY = "\0"  # The rater of a file that has no such column.
+_JSON_FORMS = ("jsonl", "ndjson", "json")
 
 
 @click.command("import")
@@ -35,7 +38,7 @@ def import_history(
     home: Path, file: Path, rater: str | None, read: Callable[..., "list[Row]"], as_json: bool
 ) -> None:
     """Add a FILE of ratings to this node's history: all or nothing, and none twice."""
-    rows = _rows_of_one_rater(read(file, default_rater=_NOBODY), rater, file)
+    rows = _rows_of_one_rater(_read_history(file, read), rater, file)
     ratings = [_fields(row, file) for row in rows]
     with open_session(home) as session:
         added = session.call(int, "import_ratings", ratings=ratings)
@@ -67,11 +70,11 @@ def export(
     if as_json and out is None:
         show(as_json, ratings)
         return
-    form = form or (out.suffix[1:].lower() if out else "csv")
+    form = form or (format_suffix(out) if out else "csv")
     if out is None and isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # Whatever the locale, it must read back.
     with output_file(out) if out else contextlib.nullcontext(sys.stdout) as file:
-        if form in ("jsonl", "ndjson", "json"):
+        if form in _JSON_FORMS:
             file.writelines(f"{json_line(node_id, rating)}\n" for rating in ratings)
         else:
             write = csv_writer(file, "\t" if form == "tsv" else ",")
@@ -98,13 +101,25 @@ def sync(home: Path, hops: int | None, timeout: float, as_json: bool) -> None:
         note(f"Incomplete: {describe_gap(gap, names)}.")
 
 
-def _rows_of_one_rater(rows: "list[Row]", rater: str | None, file: Path) -> "list[Row]":
-    from p2pnode_protocol.subjects import canonical_subject
+def _read_history(file: Path, read: Callable[..., "list[Row]"]) -> "list[Row]":
+    """An empty history exports as a bare header or, in JSON Lines, as no text at all."""
+    try:
+        return read(file, default_rater=_NOBODY)
+    except InputError as error:
+        fault = error.__cause__
+        if not isinstance(fault, NoRatings) or (
+            fault.is_blank and format_suffix(file) not in _JSON_FORMS
+        ):
+            raise
+    note(f"{file} holds no ratings.")
+    return []
 
+
+def _rows_of_one_rater(rows: "list[Row]", rater: str | None, file: Path) -> "list[Row]":
     raters = sorted({row.rater for row in rows})
     if rater is not None:
-        wanted = canonical_subject(rater)
-        if wanted not in raters:
+        wanted = name_in_file(rater, raters, is_rater=True)
+        if wanted is None:
             raise InputError(f"{file} has no ratings by {quote(rater)}: correct --rater")
         return [row for row in rows if row.rater == wanted]
     if len(raters) > 1:

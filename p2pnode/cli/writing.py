@@ -12,22 +12,24 @@ from typing import TextIO
 from p2pnode_protocol.errors import Error, InputError
 
 from ..files.formulas import guard_cell
-from .output import console, note
+from ..files.packing import check_output_name, text_writer
+from .output import console, note, printable
 
 
 @contextlib.contextmanager
 def output_file(path: Path) -> Iterator[TextIO]:
     """The file appears whole when the block ends. Until then, an older one stays as it is."""
+    check_output_name(path)
     is_special = path.exists() and not path.is_file()  # Such as /dev/stdout: never replace it.
     target = path.resolve()
     draft = path if is_special else target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
-        file = draft.open("w", encoding="utf-8", newline="")
+        file = draft.open("wb")
     except OSError as error:
         raise InputError(f"cannot write {path} ({error.strerror}): give another path") from None
     try:
-        with file:
-            yield file
+        with file, text_writer(file, path) as text:
+            yield text
         if not is_special:
             draft.replace(target)
     except OSError as error:
@@ -51,8 +53,11 @@ def csv_writer(file: TextIO, separator: str = ",") -> Callable[[Iterable[object]
     row_text = io.StringIO()
     writer = csv.writer(row_text, delimiter=separator, lineterminator="\r\n")
 
+    # A terminal would obey the escape codes in a name. A file or a pipe must get it unchanged.
+    guard = (lambda cell: printable(guard_cell(cell))) if file.isatty() else guard_cell
+
     def write(row: Iterable[object]) -> None:
-        writer.writerow(guard_cell(cell) if isinstance(cell, str) else cell for cell in row)
+        writer.writerow(guard(cell) if isinstance(cell, str) else cell for cell in row)
         file.write(row_text.getvalue()[:-2] + "\n")
         row_text.seek(0)
         row_text.truncate()

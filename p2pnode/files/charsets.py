@@ -37,19 +37,26 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def choose_encoding(data: bytes, given: str | None) -> tuple[str, bool]:
+def choose_encoding(
+    data: bytes, given: str | None, *, may_hold_controls: bool = False, has_names: bool = True
+) -> tuple[str, bool]:
     """Return an encoding that decodes all of the data to text, and whether it is a guess."""
-    declared = given or _marked_encoding(data)
+    declared = given or (None if may_hold_controls else _marked_encoding(data))
     encoding = declared or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if not declared:
             _refuse_binary(data.decode("latin-1"))
+            if not has_names:
+                return "latin-1", False
         if declared or _is_mostly_utf8(data):
             raise _undecodable(data, error, encoding) from None
         return _code_page(data), True
-    _refuse_binary(text)
+    except UnicodeError:  # From a codec that is not for files, like punycode.
+        raise FileFault(f"it is not {encoding}: name the file's encoding with --encoding") from None
+    if not may_hold_controls:
+        _refuse_binary(text)
     return encoding, False
 
 
@@ -68,8 +75,8 @@ def _marked_encoding(data: bytes) -> str | None:
 def _refuse_binary(text: str) -> None:
     if control := _CONTROL.search(text):
         raise FileFault(
-            f"{quote(control[0])} is binary data, not text: give CSV, TSV or JSON Lines, "
-            "or name the file's encoding with --encoding",
+            f"{quote(control[0])} is binary data, not text: check that it is the right file, "
+            "or name its encoding with --encoding",
             _line_after(text[: control.start()]),
         )
 

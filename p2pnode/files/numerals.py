@@ -17,6 +17,7 @@ _FORMS = {
     mark: re.compile(_FORM.replace("D", re.escape(mark)).replace("G", re.escape(group)))
     for mark, group in (".,", ",.")
 }
+_LONGEST = 1000
 _TYPOGRAPHY = str.maketrans("\u2212\u2019", "-'")  # The true minus, and the Swiss apostrophe.
 
 
@@ -101,7 +102,7 @@ def _readings(text: str) -> dict[str, float]:
     """The text's value under each decimal mark that it fits."""
     if not text.isascii():
         # Full-width digits and no-break spaces, but not superscripts, which would become digits.
-        if any(char.isdigit() and not char.isdecimal() for char in text):
+        if len(text) > _LONGEST or any(char.isdigit() and not char.isdecimal() for char in text):
             return {}
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
     text = text.strip()

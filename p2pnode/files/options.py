@@ -23,6 +23,7 @@ class Options:
     time_zone: tzinfo
     renames: Mapping[str, str]  # From the file's heading to ours.
     default_rater: str | None
+    separate_ids: bool
 
 
 def check_scale(scale: object) -> tuple[float, float]:

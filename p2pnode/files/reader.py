@@ -7,13 +7,16 @@ from contextlib import contextmanager, suppress
 from operator import attrgetter
 from pathlib import Path
 
+from p2pnode_protocol.checks import check_flag, check_text
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.subjects import canonical_subject
 
 from .columns import check_renames
 from .delimited import open_delimited
-from .faults import FileFault
-from .json_lines import LateKey, is_json, open_json_lines
+from .faults import NoRatings, naming
+from .json_objects import is_json
+from .json_records import LateKey, open_json
+from .limits import ANY_RATINGS, RATINGS
 from .options import (
     DATE_ORDERS,
     DECIMAL_MARKS,
@@ -25,7 +28,7 @@ from .options import (
     check_time_zone,
 )
 from .rows import Row, read_rows
-from .source import Source, shown_path
+from .source import Source
 
 _JSON_SAMPLE = 1000  # Ratings that nearly always show every key, which saves a pass.
 
@@ -41,14 +44,20 @@ def read_ratings(
     time_zone: str | None = None,
     columns: Mapping[str, str] | None = None,
     default_rater: str | None = None,
+    separate_ids: bool = False,
+    sheet: str | None = None,
+    size_limit: bool = True,
 ) -> list[Row]:
-    """Read CSV, TSV or JSON Lines, gzipped or not, in time order and file order among equals.
+    """Read a table, JSON or .xlsx, gzipped or not, in time order and file order among equals.
 
     `scale` is the lowest and the highest score, 0 and 1 by default. `columns` maps our names to
     the file's headings, as in `{"score": "Stars"}`. `default_rater` rates the rows that name
     nobody. The rest settle what a file leaves open: `decimal` is "point" or "comma";
     `date_order` is "dmy", "mdy" or "ymd"; `time_unit` is "seconds", "milliseconds" or "excel";
     `time_zone`, UTC by default, applies to times without an offset.
+
+    `separate_ids` names rater 7 `rater:7`, for a file in which subject 7 is something else.
+    `sheet` picks one of a workbook's. `size_limit=False` reads a file of any size.
 
     Raises InputError for anything wrong or ambiguous, and logs a warning for anything skipped.
     """
@@ -62,16 +71,16 @@ def read_ratings(
         check_time_zone(time_zone),
         check_renames(columns),
         None if default_rater is None else canonical_subject(default_rater),
+        check_flag(separate_ids, "separate_ids"),
     )
-    try:
-        source = Source(Path(path), check_encoding(encoding))
+    expected = RATINGS if check_flag(size_limit, "size_limit") else ANY_RATINGS
+    sheet = None if sheet is None else check_text(sheet, "sheet", None)
+    with naming(Path(path)):
+        source = Source(Path(path), check_encoding(encoding), expected, sheet)
         with _collector_paused():
             rows = _read_any_format(source, options)
         if not rows:
-            raise FileFault("it has a header but no ratings: give a file with at least one")
-    except FileFault as fault:
-        line = f", line {fault.line}" if fault.line else ""
-        raise InputError(f"{shown_path(Path(path))}{line}: {fault}") from None
+            raise NoRatings("it has a header but no ratings: give a file with at least one")
     if rows[0].time is not None:
         rows.sort(key=attrgetter("time"))
     return rows
@@ -81,8 +90,8 @@ def _read_any_format(source: Source, options: Options) -> list[Row]:
     if not is_json(source):
         return read_rows(open_delimited(source, options), source, options)
     with suppress(LateKey):
-        return read_rows(open_json_lines(source, options, _JSON_SAMPLE), source, options)
-    return read_rows(open_json_lines(source, options, None), source, options)
+        return read_rows(open_json(source, options, _JSON_SAMPLE), source, options)
+    return read_rows(open_json(source, options, None), source, options)
 
 
 @contextmanager

@@ -12,11 +12,10 @@ from p2pnode_protocol.checks import check_categories, check_text
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.field_kinds import NO_AMOUNTS, Amounts, Categories, Flag, Kind, Number
 from p2pnode_protocol.ratings import DETAILS, FIELDS, Rating
-from p2pnode_protocol.subjects import canonical_subject
 
 from .columns import GROUPS, KINDS, Table
 from .faults import FileFault
-from .formulas import unguard_cell
+from .names import RATER_PREFIX, Names
 from .numerals import NumberColumn
 from .options import Options
 from .source import Source
@@ -24,7 +23,6 @@ from .times import TimeColumn
 
 _NamedColumns = dict[str, tuple[int, Callable[[str], Any]]]  # Positions and readers.
 _SCORES_KEPT = 16_384  # Every score with four decimals.
-_RESPELLED_ID = re.compile(r"\d+\.0+|\d(?:[.,]\d+)?E\+\d\d")  # By pandas, and by Excel.
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
@@ -87,7 +85,9 @@ class _Scale:
 
 
 def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
-    scale = _Scale(*options.scale)
+    cell_count = source.line_count * len(table.positions) if table.separator else 0
+    source.expected.check(cell_count, source.expected.cells, "cells")
+    scale, names = _Scale(*options.scale), Names(source, is_guarded=table.separator is not None)
 
     def score_reader(name: str) -> Callable[[str], float]:
         read = NumberColumn(name, table, source, options).read
@@ -99,13 +99,14 @@ def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
     def detail_reader(name: str, kind: Kind) -> Callable[[str], object]:
         if isinstance(kind, Number):
             return amount_reader(name, kind.high)
-        return cache(lambda cell: _detail(name, kind, text(cell)))
+        return cache(lambda cell: _detail(name, kind, names.text(cell)))
 
     at, slot = table.positions, Row._fields.index
     rater_at, subject_at, score_at = at.get("rater"), at["subject"], at["score"]
     # The caches also make equal names one object, which is most of a large file's memory.
-    text = unguard_cell if table.separator else str
-    party = cache(lambda cell: _party(source, text(cell)))
+    party = rater_in = cache(names.party)
+    if options.separate_ids:
+        rater_in = cache(lambda cell: (name := party(cell)) and RATER_PREFIX + name)
     score = score_reader("score")
     details = [
         (slot(name), at[name], detail_reader(name, kind))
@@ -126,7 +127,7 @@ def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
     stray_line = None
     for line, cells in table.rows():
         try:
-            rater = None if rater_at is None else party(cells[rater_at])
+            rater = None if rater_at is None else rater_in(cells[rater_at])
             values[0] = rater or options.default_rater or _refuse_empty("rater")
             values[1] = party(cells[subject_at]) or _refuse_empty("subject")
             values[2] = score(cells[score_at])
@@ -142,6 +143,8 @@ def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
         rows.append(tuple.__new__(Row, values))  # `Row(*values)`, but faster.
     if scale.stray:
         raise FileFault(scale.complaint(), stray_line)
+    if table.has_two_kinds:
+        _warn_of_shared_ids(rows, source)
     return rows
 
 
@@ -177,13 +180,12 @@ def _amount(name: str, high: float, read: Callable[[str], float], text: str) -> 
     return amount
 
 
-def _party(source: Source, text: str) -> str | None:
-    if not text.strip():
-        return None
-    name = canonical_subject(text)
-    if _RESPELLED_ID.fullmatch(name):
-        source.warn("ids like 12.0 or 1.2E+11 are kept as text, so 12.0 and 12 are two ids")
-    return name
+def _warn_of_shared_ids(rows: list[Row], source: Source) -> None:
+    if shared := {row.rater for row in rows} & {row.subject for row in rows}:
+        source.warn(
+            f"rater {quote(min(shared))} and subject {quote(min(shared))} are read as one party; "
+            "if raters and subjects are numbered separately, give --separate-ids"
+        )
 
 
 def _refuse_empty(role: str) -> NoReturn:

@@ -11,6 +11,7 @@ from p2pnode_protocol.errors import InputError, quote
 
 from .columns import Table
 from .dates import UnknownZone, date_readings, parse_clock, parse_worded_date, split_numeric_date
+from .names import plain_text
 from .numerals import NumberColumn, is_numeral
 from .options import DATE_ORDERS, Options
 from .source import Source
@@ -21,6 +22,13 @@ _EXCEL_DAYS = 32_874, 55_153  # From 1990 to 2050.
 _UNIX_SECONDS = re.compile(r"[0-9]{9,10}(?:\.[0-9]+)?")
 _PLAIN_NUMBER = re.compile(r"\d+(?:[.,]\d+)?")
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01]))(\d{4}|\d{6})?")
+_SMALL = 1e8  # As seconds, these end in 1973, so they may well count something else.
+_COUNTER = 1000  # A column that goes below this numbers its rounds or steps.
+_PERIODS = {
+    "year": re.compile(r"(19\d\d|20\d\d)()(?:[.,]0+)?"),
+    "month": re.compile(r"(19\d\d|20\d\d)(0[1-9]|1[0-2])"),
+}
+_LONGEST = 200
 _CLOCKS_KEPT = 131_072  # More than a day has seconds.
 
 
@@ -31,14 +39,17 @@ class TimeColumn:
         self._table = table
         self._source = source
         self._options = options
+        self._given_unit = options.time_unit or ("seconds" if source.is_in_seconds else None)
         self._number = NumberColumn("time", table, source, options).read
         self._clock = lru_cache(_CLOCKS_KEPT)(partial(parse_clock, zone=options.time_zone))
 
     def read(self, cell: str) -> float:
         # Nearly every large file has Unix seconds. Nine or ten digits can be nothing else.
-        if self._options.time_unit is None and _UNIX_SECONDS.fullmatch(cell):
+        if self._given_unit is None and _UNIX_SECONDS.fullmatch(cell):
             return float(cell)
-        text = cell.strip()
+        text = plain_text(cell).strip()
+        if len(text) > _LONGEST:
+            raise InputError(f"time {quote(text)} is too long to be one: correct it")
         if _PLAIN_NUMBER.fullmatch(text) or (":" not in text and is_numeral(text)):
             seconds = self._read_number(text)
         else:
@@ -51,10 +62,14 @@ class TimeColumn:
         return seconds
 
     def _read_number(self, text: str) -> float:
-        unit = self._options.time_unit or self._unit
+        number = self._number(text)
+        unit = (
+            self._given_unit or self._unit or (self._small_unit if 0 <= number < _SMALL else None)
+        )
         if unit == "compact":
             return self._read_date(f"{text[:8]}T{text[8:] or '00'}")
-        number = self._number(text)
+        if unit in _PERIODS and (period := _PERIODS[unit].fullmatch(text)):
+            return self._seconds(datetime(int(period[1]), int(period[2] or 1), 1))
         if unit == "excel":
             # A spreadsheet keeps milliseconds; anything finer is left over from rounding.
             elapsed = round(number * limits.DAY, 3)
@@ -71,14 +86,36 @@ class TimeColumn:
 
     @cached_property
     def _unit(self) -> str | None:
-        if all(_COMPACT.fullmatch(text) for _, text in self._cells()):
+        return "compact" if all(_COMPACT.fullmatch(text) for _, text in self._cells()) else None
+
+    @cached_property
+    def _small_unit(self) -> str | None:
+        """What the column's small numbers count, be they alone or among whole dates."""
+        small: dict[str, float] = {}
+        for _, text in self._cells():
+            if not _UNIX_SECONDS.fullmatch(text) and ":" not in text and is_numeral(text):
+                if (number := self._number(text)) < _COUNTER:
+                    return None
+                if number < _SMALL:
+                    small[text] = number
+        first, least, most = quote(next(iter(small))), min(small.values()), max(small.values())
+        if all(map(_COMPACT.fullmatch, small)):
             return "compact"
-        low, high = _EXCEL_DAYS
-        if all(is_numeral(text) and low < self._number(text) < high for _, text in self._cells()):
+        for unit, form in _PERIODS.items():
+            if all(map(form.fullmatch, small)):
+                self._source.warn(
+                    f"read times like {first} as the start of a {unit}; --time-unit overrides that"
+                )
+                return unit
+        if _EXCEL_DAYS[0] < least and most < _EXCEL_DAYS[1]:
             raise InputError(
-                f"time {quote(next(self._cells())[1])} could be a spreadsheet's day number, or "
+                f"time {first} could be a spreadsheet's day number, or "
                 "seconds on 1 January 1970: give --time-unit=excel or --time-unit=seconds"
             )
+        self._source.warn(
+            f"read times like {first} as seconds, which puts them before 1974; write dates like "
+            "2024-03-25, or confirm it with --time-unit=seconds"
+        )
         return None
 
     def _read_date(self, text: str) -> float:
@@ -163,4 +200,4 @@ class TimeColumn:
 
     def _cells(self) -> Iterator[tuple[int, str]]:
         position = self._table.positions["time"]
-        return ((line, cells[position].strip()) for line, cells in self._table.rows())
+        return ((line, plain_text(cells[position]).strip()) for line, cells in self._table.rows())

@@ -13,6 +13,8 @@ from starlette.requests import Request
 from p2pnode_protocol.errors import quote
 
 from ..errors import HomeError
+from ..files.limits import SECRET
+from ..files.loading import read_bytes
 from .inputs import AUTHORITY, Refusal
 
 TOKEN_FILE = "http-token"
@@ -82,7 +84,7 @@ def _matches(given: str, token: bytes) -> bool:
 def _load_token(path: Path) -> bytes:
     try:
         with open(os.open(path, os.O_RDWR | os.O_CREAT, 0o600), "r+b") as file:
-            if not (token := file.read().strip()):
+            if not (token := read_bytes(path, SECRET).strip()):
                 token = secrets.token_hex(32).encode()
                 file.write(token + b"\n")
     except OSError as error:

@@ -4,7 +4,6 @@ import contextlib
 import logging
 import os
 import secrets
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,9 @@ from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.identity import KEY_BYTES, Identity
 
 from ..errors import DamagedError, HomeError, HomeInUseError
+from ..files.limits import SECRET
+from ..files.loading import read_bytes
+from ..files.toml_text import read_config
 from ..settings import check_settings
 from ..store import schema
 from ..store.sqlite import SqliteStore
@@ -37,25 +39,17 @@ class Home:
 
     def read_config(self) -> dict[str, Any]:
         self.recover()
+        with self._explaining():
+            given = read_config(self.config_file) if self.config_file.exists() else {}
         try:
-            with self._explaining():
-                data = self.config_file.read_bytes() if self.config_file.exists() else b""
-            # Editors on Windows add a byte-order mark, or save as UTF-16.
-            encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-            return check_settings(tomllib.loads(data.decode(encoding)))
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{self.config_file}, line {line}: save the file as UTF-8") from None
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{self.config_file}: {error}: correct its TOML") from None
+            return check_settings(given)
         except InputError as error:
             raise InputError(f"{self.config_file}: {error}") from None
 
     def read_identity(self) -> Identity:
-        with self._explaining():
-            text = self.key_file.read_bytes()
         try:
-            return Identity(parse_key(text))
+            with self._explaining():
+                return Identity(parse_key(read_bytes(self.key_file, SECRET)))
         except ValueError:
             raise HomeError(f"{self.key_file} is damaged: run `p2pnode restore FILE`") from None
 

@@ -1,24 +1,27 @@
 """Who is linked with whom: generated, or read from a file."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from p2pnode.files.faults import FileFault
-from p2pnode.files.source import Source, shown_path
-from p2pnode_protocol.errors import InputError, quote
+from p2pnode.files.edge_lists import read_edges
+from p2pnode.files.faults import FileFault, naming
+from p2pnode.files.limits import GRAPH
+from p2pnode.files.nesting import check_nesting
+from p2pnode.files.other_formats import wrong_format
+from p2pnode.files.source import Source
 
 TOPOLOGIES = ("ring", "small-world", "scale-free", "random")
 Graph = Any  # networkx has no type annotations.
 
 _REWIRED = 0.15  # The share of a small world's links that are shortcuts.
-_LINE_LETTERS = 100_000  # The rest can only be attributes, and csv refuses a longer field.
-_HEADINGS = {
-    *("source", "from", "fromnodeid", "src", "node1", "rater"),
-    *("target", "to", "tonodeid", "dst", "node2", "subject"),
+_GML = re.compile(r"^[ \t]*+graph\s*+\[", re.MULTILINE)
+_OTHER_TEXT = {
+    r"""\A\s*(?:\{\s*["']|\[\s*["{\[])""": "JSON",
+    r"(?m)^(?:strict )?(?:di)?graph\b[^\n{,;]*\{\s*(?![\s'}])": "a Graphviz (DOT) file",
+    r"(?im)^\*(?:vertices|network)\b": "a Pajek network",
+    r"(?m)^\[\[steps\]\]|^nodes\s*=": "a scenario",
+    r"<gexf\b": "a GEXF file",
 }
 
 
@@ -41,31 +44,44 @@ def make_graph(topology: str, nodes: int, degree: int, seed: int) -> Graph:
 
 def read_graph(path: Path, encoding: str | None = None) -> Graph:
     """Read GraphML, GML or an edge list, gzipped or not. The content tells which."""
-    try:
-        graph = _parse(path, encoding)
+    with naming(path):
+        graph = _parse(Source(path, encoding, GRAPH))
         if not graph:
-            raise FileFault("it holds no node: give an edge list, GraphML or GML")
-    except FileFault as fault:
-        line = f", line {fault.line}" if fault.line else ""
-        cause = str(fault).replace("CSV, TSV or JSON Lines", "an edge list, GraphML or GML")
-        raise InputError(f"{shown_path(path)}{line}: {cause}") from None
+            raise FileFault(f"it holds no node: give {GRAPH.formats}")
     return graph
 
 
-def _parse(path: Path, encoding: str | None) -> Graph:
+def _parse(source: Source) -> Graph:
     import networkx
 
-    text = "".join(Source(path, encoding).lines())
+    with source.stream() as stream:
+        text = stream.read().lstrip("\ufeff")
+    if not source.is_workbook:
+        _refuse_other_text(text[:4096])
+    is_gml = _GML.search(text)
+    if is_gml:
+        check_nesting(text.replace(".", ""))  # Only in TOML do dots nest.
     try:
         if text.lstrip().startswith("<"):
             return networkx.parse_graphml(text.lstrip())
-        if re.search(r"^\s*graph\s*\[", text, re.MULTILINE):
+        if is_gml:
             return _label(networkx.parse_gml(text, label=None))
+    except MemoryError:
+        raise
     except Exception as error:  # networkx's parsers raise many kinds for a malformed file.
         raise FileFault(f"{' '.join(str(error).split())}: correct it, or export it again") from None
-    graph = networkx.Graph()
-    graph.add_edges_from(_edges(text))
+    edges = read_edges(source)
+    if all(edge.is_mutual for edge in edges):
+        return networkx.Graph(edge[:2] for edge in edges)
+    graph = networkx.DiGraph(edge[:2] for edge in edges)
+    graph.add_edges_from((edge.target, edge.source) for edge in edges if edge.is_mutual)
     return graph
+
+
+def _refuse_other_text(head: str) -> None:
+    for pattern, name in _OTHER_TEXT.items():
+        if re.search(pattern, head):
+            raise wrong_format(name, GRAPH)
 
 
 def _label(graph: Graph) -> Graph:
@@ -75,30 +91,3 @@ def _label(graph: Graph) -> Graph:
     labels = {node: str(label) for node, label in graph.nodes(data="label") if label is not None}
     is_usable = len(set(labels.values())) == len(graph)
     return networkx.relabel_nodes(graph, labels) if is_usable else graph
-
-
-def _edges(text: str) -> Iterator[tuple[str, str]]:
-    rows = [
-        (number, line.strip())
-        for number, line in enumerate(io.StringIO(text, newline=None), 1)
-        if line.strip(" \t\n,;") and not line.lstrip().startswith(("#", "%", "sep="))
-    ]
-    plain = [line.partition("{")[0] for _, line in rows]  # Without networkx's attributes.
-    mark = next((m for m in "\t;,|" if 2 * sum(m in line for line in plain) > len(rows)), " ")
-    columns = [0, 1]
-    for place, (number, line) in enumerate(rows):
-        spaced = line.replace("\t", " ") if mark == " " else line
-        cells = next(csv.reader([spaced[:_LINE_LETTERS]], delimiter=mark, skipinitialspace=True))
-        if place == 0 and (named := _named_columns(cells)):
-            columns = named
-            continue
-        names = [cells[column].strip() for column in columns if column < len(cells)]
-        if len(names) < 2 or not all(names):
-            raise FileFault(f"bad link {quote(line)}: give two names, or start it with #", number)
-        yield names[0], names[1]
-
-
-def _named_columns(cells: list[str]) -> list[int] | None:
-    words = [re.sub(r"[\W_]", "", cell).lower() for cell in cells]
-    columns = [column for column, word in enumerate(words) if word in _HEADINGS]
-    return columns[:2] if len(columns) > 1 else None

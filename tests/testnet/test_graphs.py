@@ -38,12 +38,39 @@ def test_a_topology_is_in_one_piece_at_any_size_and_follows_the_seed(topology):
         "a b {'x': 1, 'y': 2}\nb é {'x': 1, 'y': 2}\n".encode(),
         gzip.compress("\n".join(networkx.generate_graphml(PATH)).encode()),
         "\n".join(networkx.generate_gml(PATH)).encode(),
+        "a -- b\nb <-> é\n".encode(),
+        "a--b--é;\n".encode(),
+        "a,-,b\nb,-,é\n".encode(),
+        "source_id target_id weight\na b 1\nb é 1\n".encode(),
+        "My network\n\nuser,from,to\nx,a,b\nuser,from,to\nx,b,é\n".encode(),
+        "one other strength\na b 1\nb é 1\n".encode(),
+        "%%MatrixMarket matrix coordinate\n3 3 2\na b\nb\u00a0\u200bé\n".encode(),
     ],
-    ids=range(8),
+    ids=range(15),
 )
 def test_a_file_is_read_whatever_its_format(tmp_path, data):
     (tmp_path / "graph").write_bytes(data)
     assert edges(read_graph(tmp_path / "graph")) == edges(PATH)
+
+
+def test_an_arrow_gives_a_link_one_way(tmp_path):
+    (tmp_path / "graph").write_text("a -> b 0.5\nb -- c <- d\n")
+    assert sorted(map("".join, read_graph(tmp_path / "graph").edges())) == ["ab", "bc", "cb", "dc"]
+
+
+@pytest.mark.parametrize(
+    ("text", "count", "warning"),
+    [
+        ("u v\n1 2\n2 3\n", 2, "took 'u v' for a heading"),
+        ("ann lee bob\n", 1, "put a name with spaces in quotes"),
+        ("ann bob\nBob cy\n", 2, "'bob' and 'Bob' look alike"),
+        ("a source\nsource target\ntarget b\n", 3, ""),
+    ],
+)
+def test_a_doubt_is_logged(tmp_path, caplog, text, count, warning):
+    (tmp_path / "graph").write_text(text)
+    assert read_graph(tmp_path / "graph").number_of_edges() == count
+    assert [warning in message for message in caplog.messages] == [True] * bool(warning)
 
 
 def test_gml_needs_no_labels_and_keeps_its_direction(tmp_path):
@@ -56,6 +83,15 @@ def test_gml_needs_no_labels_and_keeps_its_direction(tmp_path):
     ("text", "message"),
     [
         ("a b\nc\n", "line 2: bad link 'c'"),
+        ("ann lee -> bob\n", "line 1: bad link"),
+        ("a ->\n", "line 1: bad link"),
+        ('a,"b\nc",1\n', "line 1: bad link .* close its quotes"),
+        ("source,weight\na,1\nb,2\n", "line 1: 'weight' heads weights"),
+        ('{"nodes": [], "links": []}', "this is JSON"),
+        ("digraph G {\n a -> b;\n}", "this is a Graphviz"),
+        ("*Vertices 2\n1 a\n2 b\n", "this is a Pajek"),
+        ("<!DOCTYPE html>\n<html>", "this is a web page"),
+        ("graph [\n" + "x [ " * 65, "line 2: it is nested over 64 deep"),
         ("# nothing\n", "holds no node"),
         ("<graphml><graph>", "no element found: line 1"),
         ("graph [ node [ id", "expected"),

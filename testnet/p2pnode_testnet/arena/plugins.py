@@ -6,6 +6,10 @@ import types
 from pathlib import Path
 from typing import NamedTuple
 
+from p2pnode.files.faults import naming, shortened
+from p2pnode.files.limits import PLUGIN
+from p2pnode.files.loading import read_bytes
+from p2pnode.files.other_formats import refuse_other_formats
 from p2pnode_protocol.errors import InputError
 
 
@@ -19,9 +23,12 @@ _loaded: list[Plugin] = []
 
 def read_plugin(path: Path) -> Plugin:
     try:
-        return Plugin(str(path), path.read_bytes())
+        source = read_bytes(path, PLUGIN)
     except OSError as error:
         raise InputError(f"cannot read {path} ({error.strerror}): give a Python file") from None
+    with naming(path):
+        refuse_other_formats(source, PLUGIN)
+    return Plugin(str(path), source)
 
 
 def load_plugins(plugins: list[Plugin]) -> None:
@@ -46,4 +53,5 @@ def describe_error(error: BaseException, plugins: list[Plugin]) -> str:
     paths = {plugin.path for plugin in plugins}
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in paths]
     place = f", at {frames[-1].filename} line {frames[-1].lineno}" if frames else ""
-    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":") + place
+    cause = " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+    return shortened(cause) + place

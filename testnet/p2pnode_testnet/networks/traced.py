@@ -4,8 +4,10 @@ import contextlib
 import json
 import os
 from collections.abc import AsyncIterator
+from pathlib import Path
 from typing import TextIO
 
+from p2pnode.files.packing import check_output_name, text_writer
 from p2pnode.node import Node
 from p2pnode.settings import Settings
 from p2pnode_protocol.errors import InputError, quote
@@ -64,7 +66,10 @@ async def open_traced_network(
 ) -> AsyncIterator[TracedNetwork]:
     with contextlib.ExitStack() as stack:
         try:
-            file = stack.enter_context(open(path, "w", encoding="ascii"))
+            check_output_name(Path(path))
+            file = stack.enter_context(
+                text_writer(stack.enter_context(open(path, "wb")), Path(path))
+            )
         except OSError as error:
             raise InputError(
                 f"cannot write the trace to {quote(os.fspath(path))} ({error.strerror}): "

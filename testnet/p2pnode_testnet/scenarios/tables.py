@@ -8,8 +8,11 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from p2pnode.files.faults import FileFault
-from p2pnode.files.source import Source, shown_path
+from p2pnode.files.faults import naming, shown_path
+from p2pnode.files.limits import SCENARIO
+from p2pnode.files.nesting import outermost_lines
+from p2pnode.files.source import Source
+from p2pnode.files.toml_text import parse_toml
 from p2pnode_protocol.errors import InputError, quote
 
 T = TypeVar("T")
@@ -31,16 +34,10 @@ class Table:
 
     @classmethod
     def read(cls, path: Path, encoding: str | None) -> "Table":
-        file = shown_path(path)
-        try:
-            lines = [line.rstrip("\r\n") + "\n" for line in Source(path, encoding).lines()]
-            return cls(file, lines, tomllib.loads("".join(lines)), ())
-        except FileFault as fault:
-            line = f", line {fault.line}" if fault.line else ""
-            cause = str(fault).replace("CSV, TSV or JSON Lines", "TOML")
-            raise InputError(f"{file}{line}: {cause}") from None
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise InputError(f"{file}: {error}: correct its TOML") from None
+        with naming(path):
+            source = Source(path, encoding, SCENARIO)
+            lines = [line.rstrip("\r\n") + "\n" for line in source.lines()]
+            return cls(shown_path(path), lines, parse_toml("".join(lines)), ())
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -80,15 +77,15 @@ class Table:
             raise PlacedError(f"{self.place(*keys)}: {error}") from None
 
     def place(self, *inner: str | int) -> str:
-        keys, whole = self._keys + inner, self._parse_from(len(self._lines))
+        keys, whole = self._keys + inner, self._parse(len(self._lines))
         while not _holds(whole, keys):
             keys = keys[:-1]
         if not keys:
             return self._file
         # tomllib keeps no positions, so find the shortest beginning that holds the value.
-        line = bisect.bisect(
-            range(len(self._lines) + 1), False, key=lambda n: _holds(self._parse_from(n), keys)
-        )
+        ends = [0, *outermost_lines("".join(self._lines))]  # A value may take many lines.
+        first = bisect.bisect(ends, False, key=lambda end: _holds(self._parse(end), keys))
+        line = ends[first - 1] + 1
         is_step = keys[0] == "steps" and len(keys) > 1
         return f"{self._file}, line {line}" + (f" (step {int(keys[1]) + 1})" if is_step else "")
 
@@ -98,12 +95,8 @@ class Table:
                 raise InputError(f"bad {keys[0]} {quote(values)}: give a table, like {{ a = 1 }}")
         return Table(self._file, self._lines, values, self._keys + keys)
 
-    def _parse_from(self, count: int) -> dict[str, Any]:
-        """The first lines, and as many more as it takes to end a value."""
-        for end in range(count, len(self._lines)):
-            with contextlib.suppress(tomllib.TOMLDecodeError):
-                return tomllib.loads("".join(self._lines[:end]))
-        return tomllib.loads("".join(self._lines))
+    def _parse(self, count: int) -> dict[str, Any]:
+        return tomllib.loads("".join(self._lines[:count]))
 
 
 def suggest(given: str, known: Collection[str]) -> str:

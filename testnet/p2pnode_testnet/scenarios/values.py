@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from p2pnode_protocol import limits
@@ -23,6 +23,8 @@ _UNITS = {
     "week": 7 * limits.DAY,
     "year": 365 * limits.DAY,
 }
+_MOST_NAMES = 200_000  # In one list. Ranges let a short line stand for any number.
+_MOST_LINKS = 1_000_000
 _LONGEST = 1000 * _UNITS["year"]
 
 
@@ -67,25 +69,30 @@ class Cast:
     def links(self, given: object) -> list[Link]:
         """`"a -- b -> c"`, or a list of such texts and of pairs."""
         items: Iterable[object] = given if isinstance(given, list) else [given]
-        return [link for item in items for link in self._chain(item)]
+        links: list[Link] = []
+        for item in items:
+            links += itertools.islice(self._chain(item), _MOST_LINKS + 1 - len(links))
+            if len(links) > _MOST_LINKS:
+                raise InputError(f"these are over {_MOST_LINKS:,} links, the limit: give fewer")
+        return links
 
-    def _chain(self, given: object) -> list[Link]:
+    def _chain(self, given: object) -> Iterator[Link]:
         parts: list[object] = []
         if isinstance(given, str):
-            parts = [*re.split(r"\s*(--|->)\s*", given)]
+            parts = [*map(str.strip, re.split("(--|->)", given))]
         elif isinstance(given, list) and len(given) == 2:
             parts = [given[0], "--", given[1]]
         if len(parts) < 3:
             raise InputError(f'bad link {quote(given)}: give "a -- b", or "a -> b" for one way')
-        links = [
+        links = (
             Link(a, b, parts[place] == "--")
             for place in range(1, len(parts), 2)
             for a, b in itertools.product(self.some(parts[place - 1]), self.some(parts[place + 1]))
             if a != b
-        ]
-        if not links:
+        )
+        if (first := next(links, None)) is None:
             raise InputError(f"bad link {quote(given)}: give two different nodes")
-        return links
+        return itertools.chain([first], links)
 
 
 def read_names(given: object) -> list[str]:
@@ -94,10 +101,13 @@ def read_names(given: object) -> list[str]:
     for item in given if isinstance(given, list) else [given]:
         name = check_text(str(item) if type(item) is int else item, "name", None)
         if span := _RANGE.search(name):
+            check_text(name, "name", limits.SUBJECT_BYTES)
             numbers = range(int(span[1]), int(span[2]) + 1)
             names += [f"{name[: span.start()]}{number}{name[span.end() :]}" for number in numbers]
         else:
             names.append(name)
+        if len(names) > _MOST_NAMES:
+            raise InputError(f"these are over {_MOST_NAMES:,} names, the limit: give fewer")
     if not names:
         raise InputError(f"{quote(given)} names nobody: give at least one name")
     return names

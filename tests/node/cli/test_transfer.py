@@ -1,4 +1,5 @@
 import csv
+import gzip
 import signal
 import stat
 
@@ -9,6 +10,16 @@ from p2pnode import open_node
 from tests.support import LOOPBACK, identity
 
 AWKWARD = ["=1+1", "'=1+1", "-5", "@x", "+a", "'quoted'", 'a,"b"', "a\rb", "# hash", "é;|[", "007"]
+VERBATIM = [
+    "bell\a",
+    "nul\0" * 12,
+    "no\u00a0break",
+    "no break",
+    "\u202amark",
+    "a\n\ufeffb",
+    "#N/A",
+    "% x",
+]
 
 
 async def fill(home):
@@ -39,6 +50,64 @@ def test_a_history_comes_back_unchanged_and_only_once(person, tmp_path, name):
     for somebody in (alice, bob):
         assert somebody.json("import", path) == {"added": 0, "known": 13}
     assert len(alice.json("export", "--shared-only")) == 12
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.TSV.gz", "out.jsonl.gz", "--json"])
+def test_names_that_the_reader_would_tidy_or_refuse_come_back_from_an_export(
+    person, tmp_path, name
+):
+    async def fill_verbatim(home):
+        async with open_node(home) as node:
+            for text, time in zip(VERBATIM, [2025.0, 2e11] * 4, strict=True):
+                await node.record(text, 1, time=time, topic=text, categories=[text])
+
+    alice, bob, path = person("alice"), person("bob"), tmp_path / name
+    for step in ("empty", "filled"):
+        if step == "filled":
+            trio.run(fill_verbatim, alice.home)
+        if name == "--json":
+            path.write_text(alice("export", "--json"))
+        else:
+            alice("export", "--out", path)
+        bob("import", path)
+        assert bob.json("history") == alice.json("history")
+    assert len(bob.json("history")) == len(VERBATIM)
+
+
+def test_an_empty_file_that_no_export_wrote_is_refused(person, tmp_path):
+    (tmp_path / "in.csv").touch()
+    assert "it is empty" in person("alice").attempt("import", tmp_path / "in.csv").err
+
+
+@pytest.mark.parametrize(("command", "form"), [("export", "tsv"), ("blocklist", "p2p")])
+def test_a_name_in_gz_means_gzip_of_the_format_before_it(person, tmp_path, command, form):
+    alice, path = person("alice"), tmp_path / f"out.{form}.gz"
+    alice("rate", "203.0.113.7", "bad")
+    alice(command, "--out", path)
+    assert gzip.decompress(path.read_bytes()).decode() == alice(command, "--format", form)
+
+
+@pytest.mark.parametrize("name", ["out.xlsx", "out.csv.zip", "out.tar.gz"])
+def test_a_name_that_promises_another_format_is_refused(person, tmp_path, name):
+    code, _, err = person("alice").attempt("export", "--out", tmp_path / name)
+    assert (code, "would be text" in err, (tmp_path / name).exists()) == (2, True, False)
+
+
+def test_a_terminal_gets_no_escape_code_in_csv(person, tmp_path, monkeypatch):
+    alice, path = person("alice"), tmp_path / "in.csv"
+    alice("rate", "a\x1b]0;title\x9b", "bad")
+    alice("export", "--out", path)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    for command in (["export"], ["score", path, "--model", "mean", "--csv"]):
+        assert r"a\x1b]0;title\x9b" in alice(*command)
+
+
+def test_flags_name_a_rater_as_the_file_does_when_ids_are_separate(person, tmp_path):
+    alice, path = person("alice"), tmp_path / "films.csv"
+    path.write_text("userId,movieId,rating\n1,1,1\n2,1,0\n2,2,0\n")
+    assert alice.json("import", path, "--separate-ids", "--rater", "2")["added"] == 2
+    flags = ["score", path, "--model", "cfcm", "--separate-ids", "--viewpoint"]
+    assert alice.json(*flags, "1") == alice.json(*flags, "rater:1") != alice.json(*flags, "2")
 
 
 def test_no_exported_cell_is_a_formula(person):

@@ -89,6 +89,30 @@ def test_small_numbers_are_seconds_unless_told(read):
 
 
 @pytest.mark.parametrize(
+    ("times", "expected", "warning"),
+    [
+        (["2024", "2025.0"], [1704067200, 1735689600], "start of a year"),
+        (["2024", "2024-03-25"], [1704067200, MIDNIGHT], "start of a year"),
+        (["2024", "1711377000"], [1704067200, AFTERNOON], "start of a year"),
+        (["202403", "202404"], [1709251200, 1711929600], "start of a month"),
+        (["20240325", "2024-03-25 14:30"], [MIDNIGHT, AFTERNOON], ""),
+        (["25032024"], [25032024], "before 1974"),
+        (["2024.5"], [2024.5], "before 1974"),
+        (["7", "2024"], [7, 2024], ""),
+        (["\u200e25/\u200e03/\u200e2024"], [MIDNIGHT], ""),
+    ],
+)
+def test_a_small_number_is_not_silently_seconds(read, caplog, times, expected, warning):
+    assert [row.time for row in read(table(*times))] == expected
+    assert [warning in message for message in caplog.messages] == [True] * bool(warning)
+
+
+def test_the_unit_overrides_a_year_and_a_day_number_is_seen_among_dates(read, refusal):
+    assert read(table(2024), time_unit="seconds")[0].time == 2024
+    assert "--time-unit=excel" in refusal(table("2024-03-25", 45376))
+
+
+@pytest.mark.parametrize(
     "text",
     ["14:30", "March 2024", "25 March", "31/02/2024", "2024-03-25 25:00", "soon", "03 04 2024"],
 )

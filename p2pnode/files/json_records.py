@@ -1,4 +1,4 @@
-"""JSON Lines, turned into the same rows of text as a table."""
+"""JSON objects, turned into the same rows of text as a table."""
 
 import json
 from collections.abc import Iterator
@@ -8,38 +8,31 @@ from itertools import islice
 from p2pnode_protocol.errors import quote
 from p2pnode_protocol.field_kinds import Categories, Flag
 
-from .columns import GROUPS, KINDS, Table, column_name, locate_columns, plain_heading
-from .faults import FileFault
+from .columns import (
+    GROUPS,
+    KINDS,
+    Table,
+    column_name,
+    locate_columns,
+    names_two_kinds,
+    plain_heading,
+)
+from .faults import FileFault, NoRatings
+from .json_objects import json_objects
 from .options import Options
 from .source import Source
-
-# Numbers stay text, so that a long id keeps its digits. An object becomes a tuple of pairs, so
-# that a repeated key is seen.
-_decode = json.JSONDecoder(
-    parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=tuple
-).raw_decode
-_COMMENTS = ("#", "//")
-_Pairs = tuple[tuple[str, object], ...]
 
 
 class LateKey(Exception):
     """A key turned up after the lines that the columns were taken from."""
 
 
-def is_json(source: Source) -> bool:
-    for text in source.lines():
-        start = "".join(text[:200].split())
-        if start and not start.startswith(_COMMENTS):
-            return start.startswith(('{"', "{'", "{}", "[{")) or start in ("{", "[")
-    return False
-
-
-def open_json_lines(source: Source, options: Options, sample: int | None) -> Table:
+def open_json(source: Source, options: Options, sample: int | None) -> Table:
     """Take the columns from the first `sample` ratings, or with None from all of them."""
     plain = cache(partial(plain_heading, renames=options.renames))
 
     def records() -> Iterator[tuple[int, dict[str, object]]]:
-        for line, pairs in _objects(source):
+        for line, pairs in json_objects(source):
             record: dict[str, object] = {}
             count = len(pairs)
             for key, value in pairs:
@@ -59,12 +52,18 @@ def open_json_lines(source: Source, options: Options, sample: int | None) -> Tab
     for line, record in islice(records(), sample):
         first_line = first_line or line
         seen.update(record)
+        source.expected.check(len(seen), source.expected.columns, "different keys", line)
+    if not first_line:
+        raise NoRatings("the JSON array is empty: give one with at least one rating")
     names = list(seen)
     positions = locate_columns(names, first_line, source, options)
     used = [names[position] for position in positions.values()]
 
     def rows() -> Iterator[tuple[int, list[str]]]:
-        for line, record in records():
+        most = source.expected.cells // len(used)
+        for count, (line, record) in enumerate(records()):
+            if count >= most:
+                source.expected.check((count + 1) * len(used), source.expected.cells, "cells")
             if not record.keys() <= seen.keys():
                 raise LateKey
             yield (
@@ -75,27 +74,9 @@ def open_json_lines(source: Source, options: Options, sample: int | None) -> Tab
                 ],
             )
 
-    return Table({name: index for index, name in enumerate(positions)}, rows, None)
-
-
-def _objects(source: Source) -> Iterator[tuple[int, _Pairs]]:
-    for line, raw in enumerate(source.lines(), 1):
-        if not (text := raw.strip()):
-            continue
-        if text.startswith(_COMMENTS):
-            source.warn("skipped this comment and any later ones", line)
-            continue
-        try:
-            pairs, end = _decode(text)
-        except (ValueError, RecursionError):
-            pairs, end = None, 0
-        if type(pairs) is not tuple or end < len(text):
-            raise FileFault(
-                f"{quote(text)} is not one JSON object: put each rating on a line of its own, like "
-                '{"rater": "alice", "subject": "bob", "score": 1}',
-                line,
-            )
-        yield line, pairs
+    return Table(
+        {name: index for index, name in enumerate(positions)}, rows, None, names_two_kinds(names)
+    )
 
 
 def _cell(name: str, value: object, line: int) -> str:
