@@ -22,7 +22,8 @@ _SAMPLE_BYTES = 65_536
 _CLEAR_BYTES = 40  # Of distinct words beyond ASCII. Fewer fit several code pages by chance.
 _CLEAR_LEAD = 0.1  # Over the runner-up, in charset-normalizer's coherence less its chaos.
 
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROLS = bytes([*range(0x09), *range(0x0E, 0x1A)])
+_CONTROL = re.compile(f"[{_CONTROLS.decode()}]")
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 _CELL = re.compile(rb'[^,;\t"\r\n]+')
 # What other code pages look like when read as Windows-1252.
@@ -43,6 +44,8 @@ def choose_encoding(
     """Return an encoding that decodes all of the data to text, and whether it is a guess."""
     declared = given or (None if may_hold_controls else _marked_encoding(data))
     encoding = declared or "utf-8"
+    if encoding == "utf-8" and data.isascii() and not any(code in data for code in _CONTROLS):
+        return encoding, False  # Most large files, which are thus spared a second copy.
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:

@@ -23,6 +23,7 @@ from .times import TimeColumn
 
 _NamedColumns = dict[str, tuple[int, Callable[[str], Any]]]  # Positions and readers.
 _SCORES_KEPT = 16_384  # Every score with four decimals.
+_ROWS_BETWEEN_PROBES, _SPARE_BYTES = 32_768, 48 * 1024 * 1024
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0"), True),
     **dict.fromkeys(("false", "no", "n", "f", "0", "0.0"), False),
@@ -141,6 +142,9 @@ def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
             stray_line = line
         values[_LINE] = line
         rows.append(tuple.__new__(Row, values))  # `Row(*values)`, but faster.
+        if not len(rows) % _ROWS_BETWEEN_PROBES:
+            # Run out of memory here, with some left: with none, Python can spin as it unwinds.
+            bytes(_SPARE_BYTES)
     if scale.stray:
         raise FileFault(scale.complaint(), stray_line)
     if table.has_two_kinds:

@@ -34,6 +34,62 @@ GRAPHS = [
     'graph [ node [ id 1 label "a" ] node [ id 2 ] edge [ source 2 target 1 ] ]',
     '<graphml><graph><node id="a"/><edge source="a" target="b"/></graph></graphml>',
 ]
+# What random bytes would seldom spell, since regular expressions give the fuzzer no hints.
+WORDS = [
+    r"sep=",
+    r"::",
+    r"%",
+    r"#",
+    r"->",
+    r"--",
+    r"<-",
+    r"{",
+    r"}",
+    r"[",
+    r"]",
+    r"[[",
+    r"]]",
+    r'"',
+    r"'",
+    r'"""',
+    r"\\",
+    r"\u0000",
+    r"\ud800",
+    r"null",
+    r"true",
+    r"nan",
+    r"inf",
+    r"1e999",
+    r"-0",
+    r"2024",
+    r"9999-12-31",
+    r"0001-01-01",
+    r"+24:00",
+    r"UTC+99",
+    r"Feb",
+    r"PM",
+    r"1,234",
+    r"aspect.",
+    r'measure."',
+    r"aspects",
+    r"categories",
+    r"time",
+    r"private",
+    r"ip:",
+    r"btih:",
+    r"magnet:?",
+    r"p2pnode://",
+    r"/64",
+    r"{1..3}",
+    r"steps",
+    r"expect",
+    r"links",
+    r"1979-05-27",
+    r"²",
+    r"٣",
+    r"½",
+    r"年",
+]
 
 
 def ratings(**options):
@@ -66,6 +122,9 @@ def main(folder: Path) -> None:
             data = sample.encode() if isinstance(sample, str) else sample
             (corpus / f"{number}-{place}").write_bytes(bytes([number]) + data)
 
+    spelled = ("".join(f"\\x{byte:02x}" for byte in word.encode()) for word in WORDS)
+    (words := folder / "words").write_text("".join(f'"{word}"\n' for word in spelled))
+
     def try_one(data: bytes) -> None:
         (path := folder / "input").write_bytes(data[1:])
         read, _ = READERS[sum(data[:1]) % len(READERS)]
@@ -76,7 +135,7 @@ def main(folder: Path) -> None:
 
     # Given files to try again, libFuzzer takes no corpus.
     is_rerun = any(not argument.startswith("-") for argument in sys.argv[1:])
-    atheris.Setup(sys.argv if is_rerun else [*sys.argv, str(corpus)], try_one)
+    atheris.Setup(sys.argv if is_rerun else [*sys.argv, f"-dict={words}", str(corpus)], try_one)
     atheris.Fuzz()
 
 
