@@ -90,7 +90,11 @@ def _header(head: list[_Row], source: Source) -> tuple[int, tuple[int, int]]:
     for place, (_, _, cells) in enumerate(head[:_TITLE_ROWS]):
         words = [re.sub(r"\W", "", cell) for cell in cells]
         left, right = likeliest_column(words, "rater"), likeliest_column(words, "subject")
-        if left is not None and right is not None and not (place and _is_link(cells, head)):
+        if left is not None and right is not None:
+            if place and (
+                _is_link(cells, head) or any(_has_a_weight(row[2]) for row in head[:place])
+            ):
+                break
             if place:
                 source.warn(f"skipped {place} line(s) of title", head[0][0])
             return place + 1, (left, right)
@@ -99,7 +103,8 @@ def _header(head: list[_Row], source: Source) -> tuple[int, tuple[int, int]]:
     if not any(map(is_numeral, first)) and not _is_link(first, head):
         for column, cell in enumerate(first[:3]):
             below = [cells[column] if column < len(cells) else "" for _, _, cells in head[1:]]
-            if cell and all(map(is_numeral, below)):
+            is_mistyped_weight = column == 2 and re.search(r"\d", cell)
+            if cell and not is_mistyped_weight and all(map(is_numeral, below)):
                 if (
                     "score" in (usual_name(cell), column_name(plain_heading(cell, {})))
                     and column < 2
@@ -112,6 +117,10 @@ def _header(head: list[_Row], source: Source) -> tuple[int, tuple[int, int]]:
                 source.warn(f"took {quote(head[0][1])} for a heading", head[0][0])
                 return 1, (0, 1)
     return 0, (0, 1)
+
+
+def _has_a_weight(cells: list[str]) -> bool:
+    return len(cells) == 3 and is_numeral(cells[2])
 
 
 def _is_link(cells: list[str], head: list[_Row]) -> bool:

@@ -96,14 +96,13 @@ def _find(
 ) -> Header | None:
     required = set(required_columns(options))
     plain = cache(partial(plain_heading, renames=options.renames))
-    commented = usual = incomplete = None
+    commented = usual = incomplete = doubtful = None
     for line, text in head:
         for separator in separators:
             cells = split(text, separator)
             if not cells or len(cells) > source.expected.columns:
                 continue
-            # A lone # heads a column of row numbers, unless it is only the space that parts it.
-            is_remark = text[0] in "#%" and (cells[0] not in "#%" or separator == SPACES)
+            is_remark = _is_remark(text, cells[0], separator)
             if is_remark:
                 cells = split(text.lstrip("#% "), separator) or [""]
             if not _may_be_header(cells, options):
@@ -118,12 +117,23 @@ def _find(
             elif required <= names:
                 return header
             elif not any(map(is_numeral, cells)):
-                names |= set(map(usual_name, headings)) - {None}
-                if required <= names:
+                more = names | set(map(usual_name, headings)) - {None}
+                if required <= more:
                     usual = usual or header
                 elif len(names) > 1:
                     incomplete = incomplete or header
-    return usual or incomplete or commented
+                elif len(more) > 1:
+                    doubtful = doubtful or header
+    return usual or incomplete or commented or doubtful
+
+
+def _is_remark(text: str, first: str, separator: str) -> bool:
+    if separator == SPACES:
+        return text[0] in "#%"
+    # A lone # heads a column of row numbers, and a heading like "% paid" is no remark either.
+    if text[0] == "%":
+        return column_name(plain_heading(first.lstrip("%"), {})) is not None
+    return text[0] == "#" and first != "#"
 
 
 def _may_be_header(cells: list[str], options: Options) -> bool:
@@ -177,12 +187,11 @@ def _imply(head: Lines, separators: Sequence[str], options: Options) -> Header |
 
 
 def _rows_in(head: Lines, separators: Sequence[str], least: int) -> Lines:
-    return [
-        (line, text)
-        for line, text in head
-        if not text.startswith("% ")
-        and not all(is_comment(split(text, mark), least, mark) for mark in separators)
-    ]
+    def is_row(cells: list[str], separator: str) -> bool:
+        is_title = cells and cells[0].startswith("% ") and not any(map(is_numeral, cells[1:3]))
+        return not (is_title or is_comment(cells, least, separator))
+
+    return [row for row in head if any(is_row(split(row[1], mark), mark) for mark in separators)]
 
 
 def _no_header(head: Lines, source: Source, options: Options) -> FileFault:

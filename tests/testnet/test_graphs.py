@@ -64,6 +64,8 @@ def test_an_arrow_gives_a_link_one_way(tmp_path):
         ("u v\n1 2\n2 3\n", 2, "took 'u v' for a heading"),
         ("ann lee bob\n", 1, "put a name with spaces in quotes"),
         ("ann bob\nBob cy\n", 2, "'bob' and 'Bob' look alike"),
+        ("a,b,1x\nc,d,2\ne,f,3\n", 3, "ignored the words"),
+        ("a,b,1\nfrom,to,2\n", 2, ""),
         ("a source\nsource target\ntarget b\n", 3, ""),
     ],
 )

@@ -24,6 +24,9 @@ USUAL = {
     "konect with tabs": "% asym signed\n%\t2\t3\t3\n" + ROWS.replace(",", "\t"),
     "matrix market": "%%MatrixMarket matrix coordinate\n%\n2 10 2\n" + ROWS.replace(",", " "),
     "movielens": "userId,movieId,rating,timestamp\n" + ROWS,
+    "a heading with a percent sign": "% paid,rater,subject,score,time\n0,"
+    + ROWS.replace("\n2", "\n0,2"),
+    "a comment with commas": "% made by a, b, and c\n" + ROWS,
     "end-of-file mark": ROWS + "\x1a",
     "json array": json.dumps(RECORDS),
     "indented json array": json.dumps(RECORDS, indent=2).encode("utf-16"),
@@ -44,7 +47,7 @@ def test_a_long_array_is_read_across_windows_with_its_lines(read):
     assert len(read(json.dumps(records))) == 600
 
 
-@pytest.mark.parametrize("first", ["a b 1", "2001:db8::1", "5% off", "%x"])
+@pytest.mark.parametrize("first", ["a b 1", "2001:db8::1", "5% off", "%x", "% off"])
 def test_spaces_colons_and_percent_signs_stay_in_the_names_of_a_csv(read, first):
     assert len(read(f"{first},b,1\nc,d,0\n")) == 2
 

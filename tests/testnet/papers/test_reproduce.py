@@ -112,6 +112,11 @@ def test_qws_scores(tmp_path, text):
     assert read_qws(tmp_path / "qws.txt") == [0.6, 0.2, 0.4]
 
 
+def test_qws_needs_no_code_page_since_its_names_are_not_read(tmp_path):
+    (tmp_path / "qws.txt").write_text(QWS.replace("Shop", "Иван"), encoding="cp1251")
+    assert read_qws(tmp_path / "qws.txt") == [0.6, 0.2, 0.4]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
