@@ -1,7 +1,6 @@
 """`score`."""
 
 import dataclasses
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +12,7 @@ from p2pnode_protocol.errors import Error, InputError, quote
 from .arguments import parse_params
 from .file_options import name_in_file, rating_file_options
 from .output import json_option, note, show, table
-from .writing import csv_writer
+from .writing import csv_writer, stdout_as_file
 
 if TYPE_CHECKING:
     from ..files import Row
@@ -159,7 +158,7 @@ def _print_filtered(
 
 
 def _print_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    write = csv_writer(sys.stdout)
+    write = csv_writer(stdout_as_file())
     write(header)
     for row in rows:
         write(row)

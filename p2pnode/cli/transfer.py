@@ -1,8 +1,6 @@
 """`import`, `export` and `sync`."""
 
 import contextlib
-import io
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,7 +17,7 @@ from .evidence import describe_gap
 from .file_options import name_in_file, rating_file_options
 from .output import counted, json_option, note, show
 from .session import PeerNames, open_session
-from .writing import csv_writer, output_file
+from .writing import csv_writer, output_file, stdout_as_file
 
 if TYPE_CHECKING:
     from ..files import Row
@@ -71,9 +69,7 @@ def export(
         show(as_json, ratings)
         return
     form = form or (format_suffix(out) if out else "csv")
-    if out is None and isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # Whatever the locale, it must read back.
-    with output_file(out) if out else contextlib.nullcontext(sys.stdout) as file:
+    with output_file(out) if out else contextlib.nullcontext(stdout_as_file()) as file:
         if form in _JSON_FORMS:
             file.writelines(f"{json_line(node_id, rating)}\n" for rating in ratings)
         else:

@@ -39,6 +39,13 @@ def output_file(path: Path) -> Iterator[TextIO]:
             draft.unlink(missing_ok=True)
 
 
+def stdout_as_file() -> TextIO:
+    """In UTF-8 whatever the locale, since what is written must read back."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    return sys.stdout
+
+
 @contextlib.contextmanager
 def csv_file(path: Path, header: Iterable[str]) -> Iterator[Callable[[Iterable[object]], None]]:
     with output_file(path) as file:

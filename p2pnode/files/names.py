@@ -66,7 +66,7 @@ class Names:
         if self._spellings is None:
             return
         likeness = " ".join(unicodedata.normalize("NFKC", plain_text(name)).casefold().split())
-        other = self._spellings.setdefault(likeness, name)
+        other = self._spellings.setdefault(likeness.rstrip(".,;"), name)
         if other != name:
             self._source.warn(f"{quote(other)} and {quote(name)} look alike, but are two ids")
             self._spellings = None

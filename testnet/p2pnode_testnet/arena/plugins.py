@@ -28,6 +28,8 @@ def read_plugin(path: Path) -> Plugin:
         raise InputError(f"cannot read {path} ({error.strerror}): give a Python file") from None
     with naming(path):
         refuse_other_formats(source, PLUGIN)
+    if source[:2] in (b"\xff\xfe", b"\xfe\xff"):  # As PowerShell saves it. Python reads no UTF-16.
+        source = source.decode("utf-16", "replace").encode()
     return Plugin(str(path), source)
 
 

@@ -2,6 +2,7 @@ import csv
 import gzip
 import signal
 import stat
+import sys
 
 import pytest
 import trio
@@ -100,6 +101,12 @@ def test_a_terminal_gets_no_escape_code_in_csv(person, tmp_path, monkeypatch):
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     for command in (["export"], ["score", path, "--model", "mean", "--csv"]):
         assert r"a\x1b]0;title\x9b" in alice(*command)
+
+
+def test_csv_is_utf8_in_a_narrow_locale(person, tmp_path):
+    (tmp_path / "in.csv").write_bytes("ann,Müller,1\n".encode())
+    sys.stdout.reconfigure(encoding="ascii")
+    assert "Müller" in person("alice")("score", tmp_path / "in.csv", "--model", "mean", "--csv")
 
 
 def test_flags_name_a_rater_as_the_file_does_when_ids_are_separate(person, tmp_path):

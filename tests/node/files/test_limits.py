@@ -6,7 +6,7 @@ import pytest
 
 from p2pnode.files import limits, read_ratings
 from p2pnode.http.access import _load_token
-from p2pnode_protocol.errors import InputError
+from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.limits import MIB
 from p2pnode_testnet.arena.plugins import read_plugin
 from p2pnode_testnet.graphs import read_graph
@@ -30,7 +30,7 @@ PAST = {
     "nesting in an array": ("[\n" + RATING % ("[" * 100_000), "line 2: it is nested over 64 deep"),
     "object": ("[" + RATING % f'"{"x" * 3 * MIB}"' + "]", "line 1: the JSON object is over 1 MiB"),
     "accents": ("a,b" + "\u0301\u0316" * 10_000 + ",1", "line 1: 'b"),
-    "time": ("a,b,1," + "1 (" * 100, "line 1: time '1 (1 ("),
+    "time": ("a,b,1," + "1" * 201, f"line 1: time {quote('1' * 201)} is too long"),
 }
 
 

@@ -103,7 +103,11 @@ def test_odd_spaces_and_invisible_marks_do_not_split_a_name(read, name):
 
 @pytest.mark.parametrize(
     ("name", "warning"),
-    [("Corner  Shop", "'corner shop' and 'Corner  Shop' look alike"), ("\x1b[1m", "control")],
+    [
+        ("Corner  Shop", "'corner shop' and 'Corner  Shop' look alike"),
+        ("corner shop.", "look alike"),
+        ("\x1b[1m", "control"),
+    ],
 )
 def test_a_doubtful_name_is_kept_and_logged(read, caplog, name, warning):
     assert read(f"a,corner shop,1\na,{name},1\n")[1].subject == name

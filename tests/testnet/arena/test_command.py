@@ -182,3 +182,8 @@ def test_a_missing_extra_is_named(arena, monkeypatch, module, arguments, extra):
     code, _, err = arena(arguments)
     assert code == 1
     assert f"p2pnode[{extra}]" in err
+
+
+def test_a_plugin_saved_as_utf16_is_read(tmp_path):
+    (tmp_path / "mine.py").write_text("name = 'é'", encoding="utf-16")
+    assert read_plugin(tmp_path / "mine.py").source == "name = 'é'".encode()

@@ -1,8 +1,10 @@
+import gzip
 import json
 from pathlib import Path
 
 import pytest
 
+from p2pnode.cli import main
 from p2pnode_testnet.scenarios import shipped_names
 from tests.support import ROOT
 
@@ -136,3 +138,12 @@ def test_a_mistake_is_named_with_its_place(play, text, message):
 def test_a_file_from_windows_is_read_and_names_stay_text(play, encoding):
     text = 'nodes = ["é[red]\\u001b"]\r\n[[steps]]\r\nask = "x"\r\nby = "é[red]\\u001b"\r\n'
     assert "1. é[red]\\x1b asks about x" in play(text, encoding=encoding).out
+
+
+def test_a_trace_named_gz_is_gzipped(tmp_path):
+    for name in ("trace", "trace.gz"):
+        assert main(["testnet", "run", "fading", "--trace", str(tmp_path / name)]) == 0
+    plain = (tmp_path / "trace").read_bytes()
+    assert (
+        gzip.decompress((tmp_path / "trace.gz").read_bytes()).count(b"\n") == plain.count(b"\n") > 0
+    )
