@@ -142,7 +142,7 @@ def test_a_file_from_windows_is_read_and_names_stay_text(play, encoding):
 
 def test_a_trace_named_gz_is_gzipped(tmp_path):
     for name in ("trace", "trace.gz"):
-        assert main(["testnet", "run", "fading", "--trace", str(tmp_path / name)]) == 0
+        assert main(["testnet", "run", "partition", "--trace", str(tmp_path / name)]) == 0
     plain = (tmp_path / "trace").read_bytes()
     assert (
         gzip.decompress((tmp_path / "trace.gz").read_bytes()).count(b"\n") == plain.count(b"\n") > 0
