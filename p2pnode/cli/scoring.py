@@ -1,7 +1,6 @@
 """`score`."""
 
 import dataclasses
-import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,9 +10,9 @@ import click
 from p2pnode_protocol.errors import Error, InputError, quote
 
 from .arguments import parse_params
-from .file_options import rating_file_options
+from .file_options import name_in_file, rating_file_options
 from .output import json_option, note, show, table
-from .writing import csv_writer
+from .writing import csv_writer, stdout_as_file
 
 if TYPE_CHECKING:
     from ..files import Row
@@ -114,9 +113,7 @@ def score(
 def _find(given: str, names: set[str], flag: str, problem: str) -> str:
     import difflib
 
-    from p2pnode_protocol.subjects import canonical_subject
-
-    if given.strip() and (name := canonical_subject(given)) in names:
+    if name := name_in_file(given, names, is_rater=flag == "--viewpoint"):
         return name
     close = [name for name in sorted(names) if name.casefold() == given.casefold()]
     close = close or difflib.get_close_matches(given, names, 1)
@@ -161,7 +158,7 @@ def _print_filtered(
 
 
 def _print_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    write = csv_writer(sys.stdout)
+    write = csv_writer(stdout_as_file())
     write(header)
     for row in rows:
         write(row)

@@ -55,7 +55,7 @@ def test_a_block_ends_when_its_evidence_fades_or_is_retracted(alice):
     alice("retract", "203.0.113.9")
     blocks = alice.json("blocklist")
     assert [block["first"] for block in blocks] == ["198.51.100.1", "203.0.113.10", "2001:db8::"]
-    assert blocks[0]["until"] == pytest.approx(rated + 20 * WEEK, abs=1)
+    assert blocks[0]["until"] == pytest.approx(rated + 4 * WEEK, abs=1)
 
 
 def test_synced_evidence_is_listed_with_who_gave_it(person):
