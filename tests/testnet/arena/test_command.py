@@ -67,6 +67,7 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_every_process_and_a_cluster_give_identical_results(arena, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     attacks, models = ["sybils", "whitewashers", "turncoats"], ["ipbs-guarded", "latest"]

@@ -145,6 +145,7 @@ async def test_in_traffic_honest_nodes_learn_to_doubt_the_malicious():
     assert sum(believed[True]) / (9 * 3) < 0.4 < 0.6 < sum(believed[False]) / (9 * 8)
 
 
+@pytest.mark.slow
 def test_the_benchmark_runs():
     figures = {figure.name: figure.value for figure in measure(quick=True)}
     assert figures["200 virtual nodes, witnesses found"] == 100

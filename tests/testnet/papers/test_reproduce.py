@@ -131,6 +131,7 @@ def test_a_bad_qws_file(tmp_path, text, message):
         read_qws(tmp_path / "qws.txt")
 
 
+@pytest.mark.slow
 def test_the_benchmark_runs():
     seconds, memory, _ = benchmark.measure(quick=True)
     assert seconds.value > 0
