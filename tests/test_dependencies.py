@@ -40,10 +40,10 @@ def test_the_source_imports_nothing_that_only_developers_have():
         return re.sub(r"[-_.]+", "-", name).lower()
 
     pins = minimums(ROOT / "pyproject.toml").stdout.split()
-    # Only pytest itself loads the plugin.
-    declared = {"p2pnode", "pytest", *(normal(pin.partition("==")[0]) for pin in pins)}
+    declared = {"p2pnode", *(normal(pin.partition("==")[0]) for pin in pins)}
     owners = packages_distributions()
-    imported = {name.partition(".")[0] for module in MODULES for name in imports(module)}
+    modules = MODULES.keys() - {"p2pnode_testnet.pytest_plugin"}  # Only pytest loads it.
+    imported = {name.partition(".")[0] for module in modules for name in imports(module)}
     needed = {name: set(map(normal, owners[name])) for name in imported & owners.keys()}
     assert "numpy" in needed
     assert {name for name, providers in needed.items() if not providers & declared} == set()

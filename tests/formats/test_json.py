@@ -116,7 +116,8 @@ def http_fields(version, folder, calls=None):
         with httpx.Client(base_url=bob["http"], headers=headers, timeout=60, trust_env=False) as to:
             described, answers = routes(to.get("/openapi.json").json()), {}
             for route, facts in (calls or described).items():
-                if route != "GET /v1/events":
+                # The stream never ends, and the description is compared by what it means.
+                if route not in ("GET /v1/events", "GET /openapi.json"):
                     to.post("/v1/record", json={"subject": SUBJECT, "score": 0, **DETAILS})
                     answers[route] = answer_to(to, route, facts["parameters"])
             refusal = to.post("/v1/record", json={"subject": SUBJECT, "score": 2})
