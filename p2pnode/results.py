@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from p2pnode_protocol.limits import BLOCKS, RELAYED_BLOCKS
 from p2pnode_protocol.ratings import GOOD, Rating
 
 Verdict = Literal["trust", "distrust", "unknown"]
@@ -80,7 +81,7 @@ class Peer:
 
 @dataclass(frozen=True, slots=True)
 class Synced:
-    received: int  # Evaluations that came over the network.
+    received: int  # Evaluations that came over the network since the last sync.
     changed: int  # Stored or dropped.
     complete: bool
     gaps: tuple[Gap, ...]
@@ -112,5 +113,5 @@ class Status:
     connected: int
     ratings: int
     counters: Mapping[str, int]  # Since the node started.
-    block_budget: int = 0  # These two are the settings.
-    relayed_block_budget: int = 0
+    block_budget: int = BLOCKS  # These two are the settings.
+    relayed_block_budget: int = RELAYED_BLOCKS

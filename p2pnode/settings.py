@@ -35,8 +35,8 @@ class Settings:
     follow: bool = True
     held_bytes: int = 16 * limits.MIB
     follow_bytes_a_day: int = 400_000
-    block_budget: int = 1000
-    relayed_block_budget: int = 200
+    block_budget: int = limits.BLOCKS
+    relayed_block_budget: int = limits.RELAYED_BLOCKS
 
     @property
     def window(self) -> float:

@@ -7,6 +7,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import libtorrent as lt
@@ -18,7 +19,7 @@ from .. import blocking
 from ..blocklist.allowlist import Allowlist, Network
 from ..blocklist.blocks import Block, block_for, peer_names
 from ..blocklist.budgets import within_budgets
-from ..results import Assessment
+from ..results import Assessment, Verdict
 from .ip_filter import SessionFilter
 from .observer import Sighting
 
@@ -96,18 +97,25 @@ class Gate:
         elif verdicts:
             self.reconsider(verdicts)
 
-    def reconsider(self, verdicts: Mapping[str, str]) -> None:
-        """Look again at each subject for which another verdict than the known one is expected."""
-        again = {}
+    def reconsider(self, verdicts: Mapping[str, Verdict]) -> None:
+        """Take in changes of verdict. It asks nobody, since a private rating may be the cause."""
         for subject, verdict in verdicts.items():
-            asked = self._asked.get(subject)
+            asked, [held] = self._asked.get(subject), self._node.recall(subject)
             if asked and asked.answer and asked.answer.verdict != verdict:
-                again[subject] = asked.categories
-            [held] = self._node.recall(subject)
+                answer = self._node.assess(subject, asked.categories, hops=0)
+                if held.verdict != verdict:  # It rests on replies, which only the node has kept.
+                    answer = replace(asked.answer, verdict=verdict, own=held.own)
+                with self._lock:
+                    self._asked[subject] = asked._replace(answer=answer)
             with self._lock:
                 self._held.pop(subject, None)
                 self._held |= _distrusted([held])
-        self._ask(again)
+        self._ask({})
+
+    def ask_again(self, subject: str) -> None:
+        """After a dealing that went badly, and that the peers are told of anyway."""
+        asked = self._asked.get(subject)
+        self._ask({subject: asked.categories if asked else ()})
 
     def refresh(self) -> None:
         """Catch what no change announces: the word of a witness that is not followed."""
@@ -123,7 +131,8 @@ class Gate:
             again = {
                 subject: asked.categories
                 for subject, asked in self._asked.items()
-                if subject in self.blocks or subject in news
+                if (subject in self.blocks or subject in news)
+                and not _is_private(held.get(subject) or asked.answer)
             }
             self._asked = {
                 subject: asked
@@ -209,6 +218,10 @@ class Gate:
 
 def _distrusted(answers: Iterable[Assessment]) -> dict[str, Assessment]:
     return {answer.subject: answer for answer in answers if answer.verdict == "distrust"}
+
+
+def _is_private(answer: Assessment | None) -> bool:
+    return answer is not None and any(rating.private for rating in answer.own)
 
 
 def _prevailing(last: Assessment, new: Assessment) -> Assessment:

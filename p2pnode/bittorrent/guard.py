@@ -211,7 +211,7 @@ class Guard:
                 self._node.record(subject, score, categories=categories, value=size)
                 if score < GOOD:
                     log.info("%s sent corrupt data", subject)
-                    self._gate.reconsider({subject: "distrust"})
+                    self._gate.ask_again(subject)
 
 
 def _adjust(session: lt.session, policy: Policy) -> Any:

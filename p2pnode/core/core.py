@@ -1,6 +1,6 @@
 """The one door: a method for each thing that a driver or a caller can do to a node."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from p2pnode_protocol import limits, messages
@@ -67,9 +67,7 @@ class Core:
         )
         self._responder = Responder(io, node_id, settings.window, roster, publisher, searches)
         self._dossiers = dossiers = Dossiers(io, settings.window, self._on_prune)
-        self._held = held = Held(
-            io, settings.held_bytes, roster, publisher, snapshot, self._on_held
-        )
+        self._held = held = Held(io, settings, roster, publisher, snapshot, self._on_held)
         self._following = Following(io, node_id, settings, roster, held, verified)
         self._feeds = Feeds(io, node_id, settings.share_local_addresses, held, snapshot.epoch)
         self._ledger = ledger = Ledger(
@@ -144,7 +142,9 @@ class Core:
         """Make this the node's word on its subject, whatever its history says."""
         self._io.background(self._ledger.publish(evaluation))
 
-    def take_lessons(self, peers: Sequence[PeerRecord], standings: Mapping[str, float]) -> None:
+    def take_lessons(
+        self, peers: Sequence[PeerRecord], standings: Sequence[Mapping[str, float]]
+    ) -> None:
         """Go by another node's credibilities from now on, in memory only."""
         self._ledger.take_lessons(peers, standings)
         self._assessor.weights_changed()
@@ -274,10 +274,10 @@ class Core:
         self._following.added(peer)
         self._assessor.weights_changed()
 
-    def _on_weights(self) -> None:
-        """A credibility, a similarity or the set of peers has changed."""
+    def _on_weights(self, authors: Iterable[str] = ()) -> None:
+        """A credibility, a similarity, the set of peers or these authors' records have changed."""
         self._assessor.weights_changed()
-        self._feeds.held_changed()
+        self._feeds.held_changed(authors)
         self._changes.recheck_all()
 
     def _on_subjects(self, subjects: Sequence[str]) -> None:
@@ -305,7 +305,7 @@ class Core:
         if change.held and change.held.holdings:
             self._held.apply(change.held)
         if change.has_lessons:
-            self._on_weights()
+            self._on_weights(change.lessons.shared_standings)
 
     def _on_prune(self, before: float) -> None:
         self._io.background(self._held.forget_peers(before, self._following.live()))
@@ -343,7 +343,7 @@ class Core:
         elif type(message) is messages.Hurry:
             self._feeds.on_hurry(peer, message)
         elif type(message) is messages.FollowPage or type(message) is messages.SyncPage:
-            self._following.on_page(peer, message)
+            self._following.on_page(peer, message, connection.link.frame_bytes)
         elif type(message) is messages.Remind:
             self._io.background(self._reminders.serve(connection, peer, message))
         elif type(message) is messages.Reminder:

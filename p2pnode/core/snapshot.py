@@ -18,6 +18,7 @@ class Snapshot(NamedTuple):
     digest: Digest
     outcomes: Outcomes
     standings: dict[str, float]
+    shared_standings: dict[str, float]
     epoch: int
     sync_states: dict[str, SyncState]
     sources: list[Source]
@@ -36,6 +37,7 @@ class Snapshot(NamedTuple):
             Digest.of(fingerprints),
             store.outcomes(),
             store.standings(),
+            store.standings(is_shared=True),
             store.epoch(),
             {peer: state for peer in store.synced_peers() if (state := store.sync_state(peer))},
             store.sources(),
@@ -47,6 +49,7 @@ def begin_epoch(store: Store, now: float) -> int:
     """The store has gone back in time: followers start over, and peers remind us of our word."""
     epoch = max(sequence_at(now), store.epoch() + 1)
     store.put_epoch(epoch)
+    store.clear_amendments()  # They may be older than what peers hold.
     for peer in store.peers():
         store.put_peer(peer._replace(must_remind=True))
     return epoch

@@ -48,6 +48,9 @@ class Store(Protocol):
     def ratings(self, subject: str | None = None) -> list[Rating]:
         """Oldest first, in the order of recording among equals."""
 
+    def shared_bad_ratings(self, subject: str, limit: int) -> list[Rating]:
+        """Those with the highest values, the newest first among equals."""
+
     def knows(self, subject: str) -> bool:
         """Whether there is any rating, foreign evaluation or advice about it."""
 
@@ -57,13 +60,16 @@ class Store(Protocol):
 
     def put_outcomes(self, outcomes: Outcomes) -> None: ...
 
-    def standings(self) -> dict[str, float]:
-        """The recent record of witnesses' own ratings, the one settled longest ago first."""
+    def standings(self, is_shared: bool = False) -> dict[str, float]:
+        """The recent record of witnesses' own ratings, the one settled longest ago first.
 
-    def standing(self, node_id: str) -> float:
+        `is_shared` picks the second record, which only shared ratings move.
+        """
+
+    def standing(self, node_id: str, is_shared: bool = False) -> float:
         """A newcomer's if none is kept."""
 
-    def put_standings(self, standings: Mapping[str, float]) -> None: ...
+    def put_standings(self, standings: Mapping[str, float], is_shared: bool = False) -> None: ...
 
     def subjects(self, prefix: str) -> list[str]:
         """Of own ratings and held evaluations, sorted."""
@@ -82,6 +88,9 @@ class Store(Protocol):
     def forgotten(self, subject: str) -> Forgotten: ...
 
     def put_forgotten(self, subject: str, forgotten: Forgotten) -> None: ...
+
+    def clear_amendments(self) -> None:
+        """Unset every `is_amended`."""
 
     def epoch(self) -> int:
         """It changes whenever the change numbers may have gone back."""
@@ -114,6 +123,9 @@ class Store(Protocol):
 
     def make_urgent(self, subject: str, time: float) -> list[str]:
         """Move what is held of it to the urgent lanes, and return the authors that moved."""
+
+    def make_routine(self, before: float) -> list[str]:
+        """Move all that became urgent before then back, unrenumbered. Return the held authors."""
 
     def relist(self, author: str, time: float) -> None:
         """Make `changes` name all that is held of this author again."""

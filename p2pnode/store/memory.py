@@ -8,7 +8,7 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, sequence_at
 from p2pnode_protocol.following import Cursors
-from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.ratings import GOOD, Rating
 from p2pnode_protocol.subjects import is_local_address
 
 from ..models.ipbs.credibility import NEWCOMER, Outcomes
@@ -52,7 +52,7 @@ class MemoryStore:
         self._forgotten: dict[str, Forgotten] = {}
         self._epoch = 1
         self._outcomes = Outcomes()
-        self._standings: dict[str, float] = {}
+        self._standings: tuple[dict[str, float], dict[str, float]] = {}, {}
         self._held: dict[str, dict[str, _Kept]] = {}  # By subject and author.
         self._holdings: dict[str, Holding] = {}
         self._lanes: dict[tuple[str | None, bool], list[tuple[int, str]]] = {}
@@ -84,6 +84,10 @@ class MemoryStore:
         lists = self._ratings.values() if subject is None else [self._ratings.get(subject, [])]
         return [rating for _, _, rating in sorted(row for rows in lists for row in rows)]
 
+    def shared_bad_ratings(self, subject: str, limit: int) -> list[Rating]:
+        bad = [r for r in self.ratings(subject) if r.score < GOOD and not r.private]
+        return sorted(bad, key=lambda rating: rating.value or 0)[::-1][:limit]
+
     def knows(self, subject: str) -> bool:
         tables = (self._ratings, self._seen, self._held, self._advice)
         return any(subject in table for table in tables)
@@ -97,14 +101,14 @@ class MemoryStore:
     def put_outcomes(self, outcomes: Outcomes) -> None:
         self._outcomes = outcomes
 
-    def standings(self) -> dict[str, float]:
-        return dict(self._standings)
+    def standings(self, is_shared: bool = False) -> dict[str, float]:
+        return dict(self._standings[is_shared])
 
-    def standing(self, node_id: str) -> float:
-        return self._standings.get(node_id, NEWCOMER)
+    def standing(self, node_id: str, is_shared: bool = False) -> float:
+        return self._standings[is_shared].get(node_id, NEWCOMER)
 
-    def put_standings(self, standings: Mapping[str, float]) -> None:
-        update_standings(self._standings, standings)
+    def put_standings(self, standings: Mapping[str, float], is_shared: bool = False) -> None:
+        update_standings(self._standings[is_shared], standings)
 
     def subjects(self, prefix: str) -> list[str]:
         return sorted(name for name in {*self._ratings, *self._held} if name.startswith(prefix))
@@ -134,6 +138,9 @@ class MemoryStore:
 
     def put_forgotten(self, subject: str, forgotten: Forgotten) -> None:
         self._forgotten[subject] = forgotten
+
+    def clear_amendments(self) -> None:
+        self._forgotten = {s: Forgotten(one.sequence) for s, one in self._forgotten.items()}
 
     def epoch(self) -> int:
         return self._epoch
@@ -197,6 +204,21 @@ class MemoryStore:
             change = self._next_change(sequence_at(time))
             self._hold(held[author]._replace(change=change, is_urgent=True))
         return authors
+
+    def make_routine(self, before: float) -> list[str]:
+        authors = set()
+        for (author, is_urgent), lane in list(self._lanes.items()):
+            for _, subject in (
+                lane[: bisect_left(lane, (sequence_at(before),))] if is_urgent else ()
+            ):
+                if author:
+                    authors.add(author)
+                    self._hold(self._held[subject][author]._replace(is_urgent=False))
+                else:
+                    self._unlist(kept := self._evaluations[subject], None)
+                    self._evaluations[subject] = kept._replace(is_urgent=False)
+                    self._list(self._evaluations[subject], None)
+        return sorted(authors)
 
     def relist(self, author: str, time: float) -> None:
         lanes = (self._lanes.get((author, is_urgent), ()) for is_urgent in (False, True))

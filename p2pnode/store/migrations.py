@@ -59,6 +59,9 @@ CREATE INDEX urgent_evaluations ON evaluations (change) WHERE urgent;
 ALTER TABLE advice ADD heard BLOB NOT NULL DEFAULT x'';
 ALTER TABLE advice ADD evidence REAL NOT NULL DEFAULT 0;
 ALTER TABLE advice ADD shared_only INTEGER NOT NULL DEFAULT 0;
+CREATE TABLE shared_standings (
+    id INTEGER PRIMARY KEY, node TEXT NOT NULL UNIQUE, recent REAL NOT NULL
+);
 CREATE TABLE settled (
     subject TEXT PRIMARY KEY, time REAL NOT NULL, own BLOB NOT NULL, shared BLOB NOT NULL
 );
@@ -76,7 +79,8 @@ CREATE TABLE holdings (
 ) WITHOUT ROWID;
 CREATE TABLE sources (
     peer TEXT NOT NULL, author TEXT NOT NULL, routes TEXT NOT NULL, routine INTEGER NOT NULL,
-    urgent INTEGER NOT NULL, missed INTEGER NOT NULL, pull REAL NOT NULL, PRIMARY KEY (peer, author)
+    urgent INTEGER NOT NULL, missed INTEGER NOT NULL, pull REAL NOT NULL,
+    routine_floor INTEGER NOT NULL, urgent_floor INTEGER NOT NULL, PRIMARY KEY (peer, author)
 ) WITHOUT ROWID;
 CREATE INDEX sources_by_author ON sources (author);
 CREATE TABLE sync_states (peer TEXT PRIMARY KEY, state TEXT NOT NULL);
@@ -100,7 +104,7 @@ def _hold_each_evaluation_once(database: sqlite3.Connection) -> None:
         return read_evaluation(signed, verified=True)
 
     own = run("SELECT change, signed FROM evaluations").fetchall()
-    urgent = [(change,) for change, signed in own if read(signed).is_urgent]
+    urgent = [(change,) for change, signed in own if read(signed).is_urgent(0)]
     database.executemany("UPDATE evaluations SET urgent = 1 WHERE change = ?", urgent)
     routes: defaultdict[tuple[str, str], dict[tuple[str, ...], float]] = defaultdict(dict)
     links: defaultdict[str, dict[str, list[float]]] = defaultdict(dict)
@@ -114,17 +118,30 @@ def _hold_each_evaluation_once(database: sqlite3.Connection) -> None:
         said, key = read(signed), (subject, author)
         rival = run("SELECT signed FROM held WHERE subject = ? AND author = ?", key).fetchone()
         if rival is None or said.supersedes(read(rival[0])):
-            row = (change, *key, change, said.is_urgent, signed)
+            row = (change, *key, change, said.is_urgent(0), signed)
             run("REPLACE INTO held VALUES (?, ?, ?, ?, ?, ?)", row)
     for key, weights in routes.items():
         text = json.dumps([(path, weight, weight) for path, weight in weights.items()])
-        run("INSERT INTO sources VALUES (?, ?, ?, 0, 0, 0, ?)", (*key, text, pulls[key]))
+        run("INSERT INTO sources VALUES (?, ?, ?, 0, 0, 0, ?, 0, 0)", (*key, text, pulls[key]))
     for peer, text in run("SELECT id, sync FROM peers WHERE sync IS NOT NULL").fetchall():
         cursor, hops, started, time, p, similarity, *_ = json.loads(text)
-        state = [hops, time, p, similarity, links[peer], [], False, 0, cursor, cursor, started]
+        state = [
+            hops,
+            time,
+            p,
+            similarity,
+            links[peer],
+            [],
+            False,
+            0,
+            cursor,
+            cursor,
+            started,
+            hops,
+        ]
         run("INSERT INTO sync_states VALUES (?, ?)", (peer, json.dumps(state)))
     for number, text in run("SELECT id, advice FROM advice").fetchall():
-        advice = {node: [*said, said[1]] for node, said in json.loads(text).items()}
+        advice = {node: [*said, *said[1:]] for node, said in json.loads(text).items()}
         run("UPDATE advice SET advice = ? WHERE id = ?", (json.dumps(advice), number))
 
 

@@ -37,6 +37,9 @@ class SyncState(NamedTuple):
     cursor: int = 0
     own_cursor: int = 0  # Its own word has come this far, at least.
     started: float = 0.0  # When the cursor was last 0.
+    synced_hops: int = 0  # Of the last `sync`, which following must not undo.
+    received: int = 0  # These two, in evaluations since then.
+    changed: int = 0
 
 
 class Source(NamedTuple):
@@ -48,6 +51,7 @@ class Source(NamedTuple):
     cursors: Cursors = Cursors()
     missed: int = 0  # Bytes that it brought, and that were dropped for lack of room.
     pull: float = 0.0  # Protocol 1: the `started` of the last pull that named this author.
+    floors: Cursors = Cursors()  # The highest sequence number so dropped, in each lane.
 
 
 class Copy(NamedTuple):

@@ -15,7 +15,7 @@ from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_at
 from p2pnode_protocol.following import Cursors
-from p2pnode_protocol.ratings import FIELDS, Rating
+from p2pnode_protocol.ratings import FIELDS, GOOD, Rating
 from p2pnode_protocol.routes import Route, Weights
 from p2pnode_protocol.subjects import is_local_address
 
@@ -42,6 +42,7 @@ _PEER = (
     "id, name, host, port, consult, rank, p, c, recent,"
     " shared_p, shared_c, shared_recent, must_remind"
 )
+_STANDINGS = ("standings", "shared_standings")
 _SEEN_SCANNED = 16_384  # Rows looked at for one author at a time: they have no index for it.
 _KNOWS = " UNION ALL ".join(
     f"SELECT 1 FROM {table} WHERE subject = ?" for table in ("ratings", "seen", "held", "advice")
@@ -147,6 +148,14 @@ class SqliteStore:
         rows = self._run(f"SELECT {_RATING} FROM ratings {where} ORDER BY time, id", arguments)
         return [_rating(row) for row in rows]
 
+    def shared_bad_ratings(self, subject: str, limit: int) -> list[Rating]:
+        rows = self._run(
+            f"SELECT {_RATING} FROM ratings WHERE subject = ? AND score < ? AND NOT private"
+            " ORDER BY ifnull(value, 0) DESC, time DESC, id DESC LIMIT ?",
+            (subject, GOOD, limit),
+        )
+        return [_rating(row) for row in rows]
+
     def knows(self, subject: str) -> bool:
         return bool(self._run(_KNOWS, (subject,) * 4).fetchone())
 
@@ -159,21 +168,23 @@ class SqliteStore:
     def put_outcomes(self, outcomes: Outcomes) -> None:
         self._outcomes = outcomes
 
-    def standings(self) -> dict[str, float]:
-        return dict(self._run("SELECT node, recent FROM standings ORDER BY id"))
+    def standings(self, is_shared: bool = False) -> dict[str, float]:
+        return dict(self._run(f"SELECT node, recent FROM {_STANDINGS[is_shared]} ORDER BY id"))
 
-    def standing(self, node_id: str) -> float:
-        row = self._run("SELECT recent FROM standings WHERE node = ?", (node_id,)).fetchone()
+    def standing(self, node_id: str, is_shared: bool = False) -> float:
+        query = f"SELECT recent FROM {_STANDINGS[is_shared]} WHERE node = ?"
+        row = self._run(query, (node_id,)).fetchone()
         return row[0] if row else NEWCOMER
 
-    def put_standings(self, standings: Mapping[str, float]) -> None:
+    def put_standings(self, standings: Mapping[str, float], is_shared: bool = False) -> None:
         if standings:
+            table = _STANDINGS[is_shared]
             self._database.executemany(
-                "REPLACE INTO standings (node, recent) VALUES (?, ?)", standings.items()
+                f"REPLACE INTO {table} (node, recent) VALUES (?, ?)", standings.items()
             )
             self._run(
-                "DELETE FROM standings"
-                " WHERE id <= (SELECT id FROM standings ORDER BY id DESC LIMIT 1 OFFSET ?)",
+                f"DELETE FROM {table}"
+                f" WHERE id <= (SELECT id FROM {table} ORDER BY id DESC LIMIT 1 OFFSET ?)",
                 (limits.STANDINGS,),
             )
 
@@ -228,6 +239,9 @@ class SqliteStore:
 
     def put_forgotten(self, subject: str, forgotten: Forgotten) -> None:
         self._run("REPLACE INTO forgotten VALUES (?, ?, ?)", (subject, *forgotten))
+
+    def clear_amendments(self) -> None:
+        self._run("UPDATE forgotten SET amended = 0")
 
     def epoch(self) -> int:
         return int(self.meta("epoch") or 1)
@@ -305,6 +319,16 @@ class SqliteStore:
             self._count(author, 0, True, change)
         return authors
 
+    def make_routine(self, before: float) -> list[str]:
+        old, keys = "WHERE urgent AND change < ?", (sequence_at(before),)
+        query = f"SELECT author, max(change) FROM held {old} GROUP BY author ORDER BY author"
+        moved = self._run(query, keys).fetchall()
+        for table in ("held", "evaluations"):
+            self._run(f"UPDATE {table} SET urgent = 0 {old}", keys)
+        for author, change in moved:
+            self._count(author, 0, False, change)
+        return [author for author, _ in moved]
+
     def relist(self, author: str, time: float) -> None:
         rows = self._run("SELECT listed FROM held WHERE author = ? ORDER BY 1", (author,))
         moves = [(self._next_change(sequence_at(time)), row[0]) for row in rows.fetchall()]
@@ -324,9 +348,9 @@ class SqliteStore:
         return [_source(row) for row in rows]
 
     def put_source(self, source: Source) -> None:
-        peer, author, routes, cursors, missed, pull = source
-        row = (peer, author, json.dumps(routes), *cursors, missed, pull)
-        self._run("REPLACE INTO sources VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+        peer, author, routes, cursors, missed, pull, floors = source
+        row = (peer, author, json.dumps(routes), *cursors, missed, pull, *floors)
+        self._run("REPLACE INTO sources VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def delete_source(self, peer: str, author: str) -> None:
         self._run("DELETE FROM sources WHERE peer = ? AND author = ?", (peer, author))
@@ -475,11 +499,13 @@ def _marks(joined: bytes) -> tuple[bytes, ...]:
 
 
 def _source(row: tuple[Any, ...]) -> Source:
-    peer, author, text, routine, urgent, missed, pull = row
+    peer, author, text, routine, urgent, missed, pull, *floors = row
     # Interned, since thousands of routes name the same few nodes.
     routes = [Route(tuple(map(intern, path)), *weights) for path, *weights in json.loads(text)]
     cursors = Cursors(routine, urgent)
-    return Source(intern(peer), intern(author), tuple(routes), cursors, missed, pull)
+    return Source(
+        intern(peer), intern(author), tuple(routes), cursors, missed, pull, Cursors(*floors)
+    )
 
 
 def _peer(row: tuple[Any, ...]) -> PeerRecord:

@@ -27,10 +27,11 @@ class Evaluation:
         # result depend on which arrives first.
         return (self.sequence, self.signed) > (other.sequence, other.signed)
 
-    @property
-    def is_urgent(self) -> bool:
-        """Whether it warns or retracts."""
-        return not self.ratings or any(rating.score < GOOD for rating in self.ratings)
+    def is_urgent(self, since: float) -> bool:
+        """Whether it has warned or retracted since then."""
+        if not self.ratings:
+            return self.sequence >= sequence_at(since)
+        return any(rating.score < GOOD and rating.time >= since for rating in self.ratings)
 
 
 def sequence_at(time: float) -> int:

@@ -55,6 +55,14 @@ def has_place(authors: int, behind_relay: int, relays: int) -> bool:
     return authors < half or (authors < limits.AUTHORS - 1 and behind_relay * relays < half)
 
 
+def is_reweighed(old: Weights | None, new: Weights | None) -> bool:
+    """Whether a link's change is paid for by its relay, which can cause such changes at will.
+
+    Adding a relay, dropping it and ceasing to hear it are the server's own word.
+    """
+    return bool(old and new and (new.guarded or not old.guarded))
+
+
 def checksum(routes: Sequence[Route]) -> bytes:
     return hashlib.sha256(pack(routes)).digest()[:4]
 

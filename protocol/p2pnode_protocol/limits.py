@@ -68,4 +68,5 @@ VERDICT_CHANGES = 65_536  # Kept for a follower that falls behind.
 RECHECKS_IN_FLIGHT = 256  # After a large sync or import, so that other work gets its turn.
 UNSETTLED_ADVICE = 100_000  # Subjects assessed and not yet dealt with. The oldest go first.
 STANDINGS = 8192  # Witnesses whose record is kept. The one settled longest ago goes first.
+BLOCKS, RELAYED_BLOCKS = 1000, 200  # The default budgets, on a neighbour's word and from behind it.
 INVITATIONS = 256  # Unused and unexpired.

@@ -29,6 +29,7 @@ class Link:
         "_session",
         "_versions",
         "dialler",
+        "frame_bytes",
         "is_open",
         "peer_id",
         "peer_session",
@@ -49,6 +50,7 @@ class Link:
         self.peer_id = peer_id
         self.peer_session = b""
         self.version = 0
+        self.frame_bytes = 0  # Of the last message that came.
         self.is_open = False
         self._identity = identity
         self._channel = channel
@@ -87,6 +89,7 @@ class Link:
                 return
             message = decode_message(buffer[4:end])
             del buffer[:end]
+            self.frame_bytes = end
             if not self.is_open:
                 self._authenticate(message)
             yield message

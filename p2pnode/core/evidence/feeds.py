@@ -12,6 +12,7 @@ from p2pnode_protocol.following import (
     Cursors,
     checksum,
     has_place,
+    is_reweighed,
     link_fields,
     read_positions,
 )
@@ -184,7 +185,14 @@ class Feeds:
             self._sort(follower, feed, author)
         is_sorted = not feed.unsorted
         links = {r: w for r, w in self._links.items() if r != follower and feed.hops > 1}
-        news = {r: links.get(r) for r in (*feed.links, *links) if links.get(r) != feed.links.get(r)}
+        old, news, reweighed = feed.links, {}, {}
+        for relay in {**old, **links}:
+            was, now = old.get(relay), links.get(relay)
+            if was and now and is_reweighed(was, now):
+                if was != now:
+                    reweighed[relay] = _is_close(was, now)
+            elif was != now:
+                news[relay] = now
         own = self._own_due(feed)
         spent, epoch = self._spent_lately(follower, request.is_sync), self._epoch
         relays: defaultdict[str, list[Due]] = defaultdict(list)
@@ -195,21 +203,23 @@ class Feeds:
             page = Page(dict(spent), self._shares_local)
             if own:
                 page.add_own(store, own, request.own_bytes - LINK_BYTES * len(news))
-            page.add_relayed(store, relays, request.relayed_bytes)
+            page.add_relayed(store, reweighed, relays, request.relayed_bytes)
             return page
 
         page = Page(spent, self._shares_local)
-        if own or relays or not is_sorted:
+        if own or relays or reweighed or not is_sorted:
             page = yield from self._io.store(fill, durable=False)
         if self._feeds.get(follower) is not feed or feed.request is None or epoch != self._epoch:
             return
         self._spent[follower, request.is_sync] = self._io.clock, page.spent
         self._note_sent(feed, page)
         feed.is_own_due |= bool(own and not page.has_own_word)
+        news |= {relay: links[relay] for relay in page.reweighed}
         behind = page.behind or bool(feed.left_out)
         if page.entries or news or behind != feed.was_behind or not feed.request.waits:
             more, entries = page.more or not is_sorted, tuple(page.entries.values())
-            feed.request, feed.links, feed.was_behind = None, links, behind
+            feed.request, feed.was_behind = None, behind
+            feed.links = {relay: weights for relay, weights in (old | news).items() if weights}
             feed.connection.send(
                 FollowPage(request.number, self._epoch, more, behind, link_fields(news), entries)
             )
@@ -302,8 +312,8 @@ def _refusal(connection: Connection, asker: Neighbour, hops: int) -> str | None:
 def _is_drift(known: tuple[Route, ...] | bytes, routes: tuple[Route, ...]) -> bool:
     if isinstance(known, bytes) or [r.path for r in known] != [r.path for r in routes]:
         return False
-    return all(
-        math.isclose(old.paper, new.paper, rel_tol=_DRIFT)
-        and math.isclose(old.guarded, new.guarded, rel_tol=_DRIFT)
-        for old, new in zip(known, routes, strict=True)
-    )
+    return all(_is_close(old[1:], new[1:]) for old, new in zip(known, routes, strict=True))
+
+
+def _is_close(old: tuple[float, float], new: tuple[float, float]) -> bool:
+    return all(math.isclose(a, b, rel_tol=_DRIFT) for a, b in zip(old, new, strict=True))

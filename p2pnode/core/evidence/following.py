@@ -1,5 +1,6 @@
 """Following and syncing: taking from each consulted peer what it has, a page at a time."""
 
+import contextlib
 import logging
 from dataclasses import dataclass, field
 from functools import partial
@@ -35,8 +36,6 @@ class _Caller:
     """Somebody who waits for one peer to have brought all that it has."""
 
     hops: int | None  # None unless it is a `sync`.
-    received: int = 0
-    changed: int = 0
     gap: GapReason | None = None
     is_done: bool = False
     progress: Pending[None] = field(default_factory=Pending)
@@ -53,6 +52,7 @@ class _Pull:
     callers: list[_Caller] = field(default_factory=list)
     is_running: bool = False
     number: int = 0
+    page_bytes: int = 0
     reply: Pending[_Reply] = field(default_factory=Pending)
     wanted: Pending[None] = field(default_factory=Pending)  # Ends a rest, or hurries a request.
     known_hops: int = 0  # With which the peer knows our positions. 0 if it does not know them.
@@ -62,8 +62,6 @@ class _Outcome(NamedTuple):
     more: bool = False
     gap: GapReason | None = None
     rest: float = 0.0
-    received: int = 0
-    changed: int = 0
 
 
 class Following:
@@ -84,23 +82,24 @@ class Following:
         self._held = held
         self._intake = Intake(io, node_id, settings.share_local_addresses, verified)
         self._followed_hops = settings.hops if settings.follow else 0
-        self._synced_hops = 0  # Following does not undo a deeper sync.
         self._pulls: dict[Neighbour, _Pull] = {}
 
     def sync(self, hops: int, seconds: float) -> Work[Synced]:
-        self._synced_hops, peers = hops, self._roster.ranked()
+        peers = self._roster.ranked()
         callers = yield from all_of(self._wait_for(peer, _Caller(hops), seconds) for peer in peers)
         gaps = sorted(
             (Gap(peer.id, one.gap) for peer, one in zip(peers, callers, strict=True) if one.gap),
             key=lambda gap: gap.id,
         )
-        received, changed = sum(c.received for c in callers), sum(c.changed for c in callers)
+        # With what was pushed meanwhile, so that a program can go by `changed` as it always has.
+        received, changed = yield from self._io.store(transactions.take_counts, durable=False)
         return Synced(received, changed, not gaps, tuple(gaps))
 
     def catch_up(self, seconds: float) -> Work[None]:
         """Wait until the peers that are followed have brought what their budgets allow."""
         peers = self._roster.ranked() if self._followed_hops else []
-        yield from all_of(self._wait_for(peer, _Caller(None), seconds) for peer in peers)
+        with contextlib.suppress(Error):  # It is logged, and the node can still ask.
+            yield from all_of(self._wait_for(peer, _Caller(None), seconds) for peer in peers)
 
     def keep_synced(self, interval: float) -> Work[None]:
         while True:
@@ -135,8 +134,9 @@ class Following:
         if (pull := self._pulls.get(peer)) and pull.number and pull.number == refusal.number:
             pull.reply.succeed("refused")
 
-    def on_page(self, peer: Neighbour, page: FollowPage | SyncPage) -> None:
+    def on_page(self, peer: Neighbour, page: FollowPage | SyncPage, size: int) -> None:
         if (pull := self._pulls.get(peer)) and pull.number and pull.number == page.number:
+            pull.page_bytes = size
             pull.reply.succeed(page)
         else:
             self._io.counters["dropped.late-page"] += 1
@@ -177,8 +177,15 @@ class Following:
             del self._pulls[peer]
 
     def _run(self, peer: Neighbour, pull: _Pull) -> Work[None]:
-        """Ask, check and store, for as long as anybody wants this peer's pages."""
         pull.is_running = True
+        try:
+            yield from self._take_pages(peer, pull)
+        finally:
+            pull.is_running = False
+            self._forget_if_idle(peer, pull)
+
+    def _take_pages(self, peer: Neighbour, pull: _Pull) -> Work[None]:
+        """Ask, check and store, for as long as anybody wants this peer's pages."""
         while (connection := peer.line.connection) and self._held.credibility(peer.id):
             # Only a request that is made after a caller came can tell it that there is no more.
             callers, pull.wanted = [one for one in pull.callers if not one.is_done], Pending()
@@ -193,8 +200,6 @@ class Following:
                     caller.progress.fail(error)
                 callers = []
             for caller in list(pull.callers):
-                caller.received += outcome.received
-                caller.changed += outcome.changed
                 if caller in callers and not outcome.more:
                     caller.finish(outcome.gap)
                 else:
@@ -202,8 +207,6 @@ class Following:
                     progress.succeed(None)
             if outcome.rest and self._followed_hops:
                 yield from self._io.wait(pull.wanted, outcome.rest)
-        pull.is_running = False
-        self._forget_if_idle(peer, pull)
 
     def _take_page(
         self, peer: Neighbour, connection: Connection, pull: _Pull, callers: list[_Caller]
@@ -214,12 +217,15 @@ class Following:
             yield from held.change(lambda store: transactions.rewind(store, peer.id, now))
             return _Outcome(more=True)
         asked = [caller.hops for caller in callers if caller.hops]
-        hops = max(self._followed_hops, *asked or [self._synced_hops])
         state = held.state(peer.id)
+        synced_hops = max(asked or [state.synced_hops if state else 0])
+        hops = max(self._followed_hops, synced_hops)
         budget = budgets.refilled(state.budget if state else None, self._settings, now)
         if budget.own < 0:
             return _Outcome(gap="incomplete", rest=limits.REFILL_SECONDS)
-        state = (state or SyncState(0, now, 0.0, 0.0))._replace(budget=budget)
+        state = (state or SyncState(0, now, 0.0, 0.0))._replace(
+            budget=budget, synced_hops=synced_hops
+        )
         if connection.link.version == 1:
             return (yield from self._sync_page(peer, connection, pull, state, hops, bool(asked)))
         waits = not callers and pull.known_hops == hops
@@ -249,9 +255,8 @@ class Following:
             return _failed(page)
 
         state = state._replace(hops=hops, budget=budgets.refilled(budget, self._settings, io.time))
-        read = self._intake.read_page(peer.id, request, page, state, sources)
-        outcome = _Outcome(page.more, received=read.received)
-        return (yield from self._store(peer, pull, read, outcome))
+        read = self._intake.read_page(peer.id, request, page, pull.page_bytes, state, sources)
+        return (yield from self._store(peer, pull, read, _Outcome(page.more)))
 
     def _sync_page(
         self,
@@ -276,8 +281,10 @@ class Following:
             return _failed(page)
 
         sources = self._held.brought_by(peer.id)
-        read = self._intake.read_sync_page(peer.id, request, page, state, sources, is_sync)
-        outcome = _Outcome(rest=limits.RETRY_SECONDS, received=read.received)
+        read = self._intake.read_sync_page(
+            peer.id, request, page, pull.page_bytes, state, sources, is_sync
+        )
+        outcome = _Outcome(rest=limits.RETRY_SECONDS)
         if page.more and page.cursor > after:
             outcome = outcome._replace(more=True, rest=0.0)
         elif page.more:
@@ -314,7 +321,14 @@ class Following:
         similarity = held.similarity(peer.id, ())
         state = read.state._replace(time=self._io.time, p=credibility.p, similarity=similarity)
         update = yield from held.change(
-            partial(transactions.store_page, peer_id=peer.id, state=state, entries=read.news)
+            partial(
+                transactions.store_page,
+                peer_id=peer.id,
+                state=state,
+                entries=read.news,
+                received=read.received,
+                window=self._settings.window,
+            )
         )
         if update is None or update.has_pruned:
             pull.known_hops = 0
@@ -325,7 +339,6 @@ class Following:
         return outcome._replace(
             more=outcome.more or update.has_pruned or held.has_room_again(peer.id),
             gap=outcome.gap or ("incomplete" if held.is_behind(peer.id) else None),
-            changed=len(update.subjects),
         )
 
 

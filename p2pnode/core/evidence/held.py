@@ -3,9 +3,12 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from p2pnode_protocol import limits
+from p2pnode_protocol.errors import Error
+from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.routes import Route, Weights, through
 
 from ...models.ipbs.credibility import Credibility
+from ...settings import Settings
 from ...store import Holding, Source, Store, SyncState
 from ..context import Context
 from ..peers.roster import Roster
@@ -24,14 +27,16 @@ class Held:
     def __init__(
         self,
         io: Context,
-        held_bytes: int,
+        settings: Settings,
         roster: Roster,
         publisher: Publisher,
         snapshot: Snapshot,
         on_update: Callable[[Update], None],
     ) -> None:
         self._io = io
-        self._room = held_bytes
+        self._room = settings.held_bytes
+        self._window = settings.window
+        self._relisted: dict[str, bool] = {}  # Today's authors, and whether each is due again.
         self._roster = roster
         self._publisher = publisher
         self._on_update = on_update
@@ -62,18 +67,24 @@ class Held:
         return peer.similarity(ours, categories)
 
     def links(self) -> dict[str, Weights]:
-        """Our own, to the peers that have brought anything."""
+        """As peers are told them: our own, to the peers that have brought anything."""
         return {
             peer.id: peer.shared_weights(self.similarity(peer.id, ()))
             for peer in self._roster.ranked()
             if peer.id in self._by_peer
         }
 
+    def routes_by(self, peer_id: str, author: str) -> list[Route]:
+        routes = self._by_peer[peer_id][author].routes
+        return through(peer_id, self._states[peer_id].links, routes)
+
     def routes_to(self, author: str) -> list[Route]:
+        """As peers are told them."""
+        is_unheard = author in self._roster.unheard
         return [
-            route
+            route._replace(guarded=0.0) if is_unheard else route
             for source in self.sources(author)
-            for route in through(source.peer, self._states[source.peer].links, source.routes)
+            for route in self.routes_by(source.peer, author)
         ]
 
     def distance(self, author: str) -> int:
@@ -108,20 +119,47 @@ class Held:
             self.holdings[author] = holding
             if not holding.size:
                 del self.holdings[author]
+        for author in update.nearer:
+            self._relist(author)
         self._on_update(update)
 
+    def replace(self, newer: Sequence[Evaluation]) -> Work[None]:
+        now, window = self._io.time, self._window
+        try:
+            yield from self.change(lambda s: transactions.replace_held(s, newer, now, window))
+        except Error as error:
+            self._io.report(error)
+
     def make_room(self, peer_id: str) -> Work[None]:
-        most, now = self._room, self._io.time
+        most, now, window = self._room, self._io.time, self._window
         if self._size(peer_id) > most and (
             shares := room.overfull(self.by_author, self.holdings, most)
         ):
-            update = yield from self.change(lambda store: room.make_room(store, shares, most, now))
+            update = yield from self.change(
+                lambda store: room.make_room(store, shares, most, now, window)
+            )
             self._io.counters["dropped.sync-full"] += len(update.subjects) if update else 0
 
     def forget_peers(self, before: float = -1.0, spared: Sequence[str] = ()) -> Work[None]:
         """Those no longer consulted, and those last synced before a time unless they are spared."""
         now = self._io.time
+        if before > 0:
+            due, self._relisted = [a for a, again in self._relisted.items() if again], {}
+            for author in due:
+                self._relist(author)
         yield from self.change(lambda store: transactions.forget_peers(store, now, before, spared))
+
+    def _relist(self, author: str) -> None:
+        """A peer of protocol 1 has no other way to learn that the author is now within reach.
+
+        It rewrites many rows, so a route that flaps must not cause it more than daily.
+        """
+        self._relisted[author] = is_later = author in self._relisted
+        if not is_later:
+            now = self._io.time
+            self._io.background(
+                iter(self._io.store(lambda s: s.relist(author, now), durable=False))
+            )
 
     def _size(self, peer_id: str) -> int:
         held = self.holdings

@@ -9,9 +9,11 @@ from p2pnode_protocol.errors import ProtocolError
 from p2pnode_protocol.evaluations import Evaluation, VerifiedEvaluations
 from p2pnode_protocol.following import (
     EXCHANGE_BYTES,
+    LINK_BYTES,
     Entry,
     accept_entries,
     accept_links,
+    is_reweighed,
 )
 from p2pnode_protocol.messages import Follow, FollowPage, SyncPage, SyncRequest
 from p2pnode_protocol.query import accept_reports, report_fields
@@ -47,17 +49,21 @@ class Intake:
         sender: str,
         request: Follow,
         page: FollowPage,
+        page_bytes: int,
         state: SyncState,
         sources: Mapping[str, Source],
     ) -> Read:
-        counters, size = self._io.counters, EXCHANGE_BYTES + len(pack(page))
+        counters, size = self._io.counters, EXCHANGE_BYTES + page_bytes
         entries = accept_entries(
             page.entries, sender=sender, receiver=self._id, hops=request.hops, counters=counters
         )
         before = state.links if request.positions is None else {}
-        changed = {**before, **accept_links(page.links, counters)}
+        changes = accept_links(page.links, counters)
+        changed = {**before, **changes}
         links = [(relay, weights) for relay, weights in changed.items() if weights]
-        if relayed := sum(entry.size() for entry in entries if entry.author != sender):
+        relayed = sum(entry.size() for entry in entries if entry.author != sender)
+        relayed += LINK_BYTES * sum(is_reweighed(before.get(r), w) for r, w in changes.items())
+        if relayed:
             relayed = min(relayed + EXCHANGE_BYTES, size, request.relayed_bytes)
         state = state._replace(
             links=dict(links[: limits.PEERS]),
@@ -80,11 +86,12 @@ class Intake:
         sender: str,
         request: SyncRequest,
         page: SyncPage,
+        page_bytes: int,
         state: SyncState,
         sources: Mapping[str, Source],
         is_sync: bool,
     ) -> Read:
-        counters, size = self._io.counters, EXCHANGE_BYTES + len(pack(page))
+        counters, size = self._io.counters, EXCHANGE_BYTES + page_bytes
         reports = accept_reports(
             page.reports,
             sender=sender,

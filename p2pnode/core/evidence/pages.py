@@ -11,6 +11,7 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.following import (
     ENTRY_BYTES,
     EXCHANGE_BYTES,
+    LINK_BYTES,
     Cursors,
     Entry,
     size_of,
@@ -52,6 +53,7 @@ class Page:
     shares_local: bool
     entries: dict[str, Entry] = field(default_factory=dict)
     cursors: dict[str, Cursors] = field(default_factory=dict)  # Also past what is not to be sent.
+    reweighed: list[str] = field(default_factory=list)
     more: bool = False
     behind: bool = False
     has_own_word: bool = False  # Whether the follower now has all of it.
@@ -72,22 +74,39 @@ class Page:
                     return
         self.has_own_word = True
 
-    def add_relayed(self, store: Store, relays: Mapping[str, Sequence[Due]], credit: int) -> None:
-        """The relay that has had least goes next."""
+    def add_relayed(
+        self,
+        store: Store,
+        links: Mapping[str, bool],
+        relays: Mapping[str, Sequence[Due]],
+        credit: int,
+    ) -> None:
+        """`links` have new weights, which may be drift. The relay that has had least goes next."""
+        credit -= EXCHANGE_BYTES
+        for relay, is_drift in links.items():
+            # It may fill a page by itself, so it counts as a whole exchange.
+            share, cost = _DRIFT_SHARE if is_drift else _URGENT_SHARE, LINK_BYTES + EXCHANGE_BYTES
+            if self._may_spend(relay, share, LINK_BYTES, credit):
+                self.reweighed.append(relay)
+                self.spent[relay] = self.spent.get(relay, 0.0) + cost
+                credit -= LINK_BYTES
         offers = {relay: self._offers(store, dues) for relay, dues in relays.items()}
         turns = sorted((self.spent.get(relay, 0.0), relay) for relay in relays)
-        credit -= EXCHANGE_BYTES
         while turns and not self.more:
             spent, relay = heapq.heappop(turns)
             if (offer := next(offers[relay], None)) is None:
                 continue
             cost = self._cost(offer)
-            if cost > credit or spent >= offer.share * credit:
-                self.behind = self.behind or offer.share != _DRIFT_SHARE
-            elif self._take(offer):
+            if self._may_spend(relay, offer.share, cost, credit) and self._take(offer):
                 credit -= cost
                 self.spent[relay] = spent + cost
                 heapq.heappush(turns, (spent + cost, relay))
+
+    def _may_spend(self, relay: str, share: float, cost: int, credit: int) -> bool:
+        if cost <= credit and self.spent.get(relay, 0.0) < share * credit:
+            return True
+        self.behind = self.behind or share != _DRIFT_SHARE
+        return False
 
     def _offers(self, store: Store, dues: Sequence[Due]) -> Iterator[_Offer]:
         """Warnings before the rest, and the nearest authors first within each."""

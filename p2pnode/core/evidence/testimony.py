@@ -68,6 +68,11 @@ class Testimony:
         self.skewed[author] = len(ratings) - len(timely)
         return timely
 
+    def overtaking(self) -> list[Evaluation]:
+        """The evaluations that are newer than the held copies of them."""
+        pairs = [(self.newest[said.author], said) for said in self._dossier.held]
+        return [newest for newest, said in pairs if newest.supersedes(said)]
+
     def marks(self, branches: Iterable[Branch]) -> frozenset[bytes]:
         newest = self.newest
         return frozenset([mark_of(newest[w.id]) for branch in branches for w in branch.witnesses])

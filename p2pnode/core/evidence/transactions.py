@@ -1,5 +1,6 @@
 """Transactions on held evaluations. Each is held once, while any peer has a route to its author."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from p2pnode_protocol.routes import Route
 from ...store import Copy, Holding, Source, Store, SyncState
 
 _BATCH = 1024
+_NO_FLOORS = Cursors()
 
 
 class News(NamedTuple):
@@ -33,20 +35,25 @@ class Update:
     subjects: list[str] = field(default_factory=list)  # One for each evaluation stored or dropped.
     is_rerouted: bool = False  # Whether a path or a weight of what was held already has changed.
     has_pruned: bool = False  # Whether routes went with their link, unknown to the peer.
+    nearer: list[str] = field(default_factory=list)  # Authors with a shorter route than before.
 
 
 class Writer:
     """Owns one transaction's `Update`."""
 
-    def __init__(self, store: Store, now: float) -> None:
+    def __init__(self, store: Store, now: float, window: float = math.inf) -> None:
         self.store = store
         self._now = now
+        self._since = max(now - window, 0.0)  # What is older warns of nothing any more.
         self._update = Update()
         self._authors: set[str] = set()
 
     def finish(self) -> Update:
         self._update.holdings = {name: self.store.holding(name) for name in sorted(self._authors)}
         return self._update
+
+    def count_changed(self) -> int:
+        return len(self._update.subjects)
 
     def put_state(self, peer: str, state: SyncState | None) -> None:
         before = self.store.sync_state(peer)
@@ -65,10 +72,9 @@ class Writer:
         peer, author = source.peer, source.author
         if routes != source.routes and self.store.holding(author).size:
             self._update.is_rerouted = True
-            # A peer of protocol 1 has no other way to learn that the author is now within reach.
             known = [route for one in self.store.sources(author=author) for route in one.routes]
             if _distance(routes) < _distance(known):
-                self.store.relist(author, self._now)
+                self._update.nearer.append(author)
         if not routes:
             self.store.delete_source(peer, author)
             self._update.sources[peer, author] = None
@@ -87,27 +93,38 @@ class Writer:
                 if (source := self.reroute(source, routes)).routes:
                     self.put_source(source)
 
-    def hold(self, said: Evaluation) -> None:
+    def hold(self, said: Evaluation, floors: Cursors = _NO_FLOORS) -> bool:
+        """Return False if it is left out, as no newer than what was dropped for lack of room.
+
+        Or two full nodes would hand the same evaluations back and forth for ever.
+        """
         store, subject, author = self.store, said.subject, said.author
         old = store.held_copy(subject, author)
         if old and old.signed == said.signed:
-            return
+            return True
         if (seen := store.seen_copy(subject, author)) and seen.supersedes(said):
             said = seen
         if old and not said.supersedes(read_evaluation(old.signed, verified=True)):
-            return
-        was_urgent = store.is_urgent(subject)
-        store.put_held(said, was_urgent or said.is_urgent, self._now)
-        if said.is_urgent:
+            return True
+        warns = said.is_urgent(self._since)
+        is_urgent = warns or store.is_urgent(subject)
+        if not old and floors[is_urgent] and said.sequence <= floors[is_urgent]:
+            return False
+        store.put_held(said, is_urgent, self._now)
+        if warns:
             self.make_urgent(subject)
         self._authors.add(author)
         self._update.subjects.append(subject)
+        return True
 
     def make_urgent(self, subject: str) -> None:
         """A warning is misleading without the praise of the same subject, so that goes with it."""
         self._authors.update(self.store.make_urgent(subject, self._now))
 
-    def drop(self, author: str, copy: Copy, *, is_remembered: bool) -> None:
+    def make_routine(self, before: float) -> None:
+        self._authors.update(self.store.make_routine(before))
+
+    def drop(self, author: str, copy: Copy, *, is_remembered: bool) -> Evaluation:
         """One that is remembered goes on beating older copies. A retraction always is."""
         self.store.delete_held(copy.subject, author)
         said = read_evaluation(copy.signed, verified=True)
@@ -115,17 +132,22 @@ class Writer:
             self.store.put_seen(copy.subject, [said], self._now)
         self._authors.add(author)
         self._update.subjects.append(copy.subject)
+        return said
 
 
 def store_page(
-    store: Store, peer_id: str, state: SyncState, entries: Iterable[News]
+    store: Store,
+    peer_id: str,
+    state: SyncState,
+    entries: Iterable[News],
+    received: int,
+    window: float,
 ) -> Update | None:
     """Return None if the peer is no longer consulted."""
     peer, before = store.peer(peer_id), store.sync_state(peer_id)
     if peer is None or not peer.consult:
         return None
-    writer = Writer(store, state.time)
-    writer.put_state(peer_id, state)
+    writer = Writer(store, state.time, window)
     if before and before.epoch != state.epoch:
         for source in store.sources(peer_id):
             writer.put_source(source._replace(cursors=Cursors()))
@@ -134,11 +156,33 @@ def store_page(
         if routes is not None:
             source = writer.reroute(source, routes)
         if source.routes:
-            writer.put_source(source._replace(cursors=cursors, pull=state.started))
-            for said in evaluations:
-                writer.hold(said)
+            left_out = [said for said in evaluations if not writer.hold(said, source.floors)]
+            missed = source.missed + sum(len(said.signed) for said in left_out)
+            writer.put_source(source._replace(cursors=cursors, missed=missed, pull=state.started))
     if before and before.links.keys() - state.links.keys():
         writer.prune_routes(peer_id, state)
+    received += before.received if before else 0
+    changed = writer.count_changed() + (before.changed if before else 0)
+    writer.put_state(peer_id, state._replace(received=received, changed=changed))
+    return writer.finish()
+
+
+def take_counts(store: Store) -> tuple[int, int]:
+    """The evaluations received and changed since the last call, whether pushed or synced."""
+    received = changed = 0
+    for peer_id in store.synced_peers():
+        if (state := store.sync_state(peer_id)) and (state.received or state.changed):
+            received, changed = received + state.received, changed + state.changed
+            store.put_sync_state(peer_id, state._replace(received=0, changed=0))
+    return received, changed
+
+
+def replace_held(store: Store, newer: Iterable[Evaluation], now: float, window: float) -> Update:
+    """A fresh reply has overtaken these copies, and our followers must not get the old ones."""
+    writer = Writer(store, now, window)
+    for said in newer:
+        if store.held_copy(said.subject, said.author):
+            writer.hold(said)
     return writer.finish()
 
 
@@ -147,7 +191,7 @@ def rewind(store: Store, peer_id: str, now: float) -> Update:
     writer = Writer(store, now)
     for source in store.sources(peer_id):
         if source.missed:
-            writer.put_source(source._replace(cursors=Cursors(), missed=0))
+            writer.put_source(source._replace(cursors=Cursors(), missed=0, floors=_NO_FLOORS))
     if state := store.sync_state(peer_id):
         writer.put_state(peer_id, state._replace(cursor=0, own_cursor=0))
     return writer.finish()
@@ -156,6 +200,8 @@ def rewind(store: Store, peer_id: str, now: float) -> Update:
 def forget_peers(store: Store, now: float, before: float, spared: Sequence[str]) -> Update:
     """Drop what came from peers that are not consulted, or were last synced before a time."""
     writer = Writer(store, now)
+    if before > 0:
+        writer.make_routine(before)
     for peer_id in store.synced_peers():
         peer, state = store.peer(peer_id), store.sync_state(peer_id)
         assert state is not None

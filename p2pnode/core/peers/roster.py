@@ -88,6 +88,7 @@ class Roster:
         self._links = links
         self.peers: dict[str, Neighbour] = {}
         self.neighbours: dict[str, Neighbour] = {}  # The peers, and strangers with a link.
+        self.unheard: set[str] = set()  # Witnesses, near or far, that peers are told have no say.
         self.to_remind: set[str] = set()  # The peers with `must_remind`.
         self._strangers_allowance = Allowance()  # Shared, since identities cost nothing.
         self._ranked: list[Neighbour] | None = None
@@ -114,6 +115,9 @@ class Roster:
             peer.record = record
             (self.to_remind.add if record.must_remind else self.to_remind.discard)(peer.id)
             self._index(peer)
+
+    def set_unheard(self, shared_standings: Mapping[str, float]) -> None:
+        self.unheard = {node for node, recent in shared_standings.items() if not say(recent)}
 
     def remove(self, peer_id: str) -> None:
         peer = self.peers.pop(peer_id)

@@ -107,13 +107,18 @@ class Responder:
         return None if own and is_spent(own, self._io.time, self._window) else own
 
     def _weigh(self, search: Search) -> list[list[Report]]:
-        branches = []
+        branches, unheard = [], self._roster.unheard if search.is_guarded else ()
         for peer, reports in search.branches:
             if peer.record:
                 sim = peer.similarity(self._publisher.interests, search.categories)
                 weights = peer.shared_weights(sim)
                 link = weights.guarded if search.is_guarded else weights.paper
-                branches.append([Report(said, path, link * below) for said, path, below in reports])
+                branches.append(
+                    [
+                        Report(said, path, 0.0 if said.author in unheard else link * below)
+                        for said, path, below in reports
+                    ]
+                )
         return branches
 
     def _answer(

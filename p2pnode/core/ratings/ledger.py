@@ -38,6 +38,8 @@ class Ledger:
         self._on_change = on_change
         self.outcomes = snapshot.outcomes
         self.standings = snapshot.standings
+        self.shared_standings = snapshot.shared_standings  # By shared ratings alone.
+        roster.set_unheard(self.shared_standings)
 
     def record(self, rating: Rating) -> Work[Rating]:
         author, decay = self._author(), self._settings.ageing
@@ -60,26 +62,38 @@ class Ledger:
 
     def publish(self, evaluation: Evaluation) -> Work[int]:
         def put(store: Store) -> Change:
-            store.put_evaluation(evaluation, evaluation.is_urgent)
+            store.put_evaluation(evaluation, evaluation.is_urgent(0))
             return Change(0, (), [evaluation])
 
         return self._change(put)
 
-    def take_lessons(self, peers: Sequence[PeerRecord], standings: Mapping[str, float]) -> None:
+    def take_lessons(
+        self, peers: Sequence[PeerRecord], standings: Sequence[Mapping[str, float]]
+    ) -> None:
         for peer in peers:
             if record := self._roster.peers[peer.id].record:
                 taught = record._replace(credibility=peer.credibility, shared=peer.shared)
                 self._roster.update([taught])
-        self.standings = dict(standings)
+        self.standings, self.shared_standings = map(dict, standings)
+        self._roster.set_unheard(self.shared_standings)
 
     def _author(self) -> Author:
         shares_local = self._settings.share_local_addresses
-        return Author(self._identity, self._io.time, shares_local, bool(self._roster.to_remind))
+        return Author(
+            self._identity,
+            self._io.time,
+            self._settings.window,
+            shares_local,
+            bool(self._roster.to_remind),
+        )
 
     def _change(self, transaction: Callable[[Store], Change]) -> Work[int]:
         change = yield from self._io.store(transaction)
         self._roster.update(change.lessons.peers)
         self.outcomes = change.outcomes or self.outcomes
         update_standings(self.standings, change.lessons.standings)
+        if change.lessons.shared_standings:
+            update_standings(self.shared_standings, change.lessons.shared_standings)
+            self._roster.set_unheard(self.shared_standings)
         self._on_change(change)
         return change.ratings

@@ -12,7 +12,7 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.ratings import GOOD, Rating
 
 from ...models.ipbs.advice import take_advice
-from ...models.ipbs.credibility import NEWCOMER, Advice, Credibility, recent_after
+from ...models.ipbs.credibility import FIRST_PRIOR, NEWCOMER, Advice, Credibility, recent_after
 from ...models.ipbs.evidence import Decay, Evidence
 from ...models.ipbs.guarded import Hearing
 from ...store import PeerRecord, Settled, Source, Store, SyncState, Unsettled
@@ -25,6 +25,7 @@ class Lessons(NamedTuple):
 
     peers: Sequence[PeerRecord] = ()
     standings: Mapping[str, float] = {}
+    shared_standings: Mapping[str, float] = {}
     evidence: float = 0.0  # How much was known of its subject beforehand.
 
 
@@ -77,24 +78,22 @@ def settle(store: Store, rating: Rating, is_shared: bool, decay: Decay, now: flo
     if is_shared:
         shared = _Book(_shared_part(asked.advice), asked.heard).joined(_shared_part(held), marks)
 
-    peers, standings, prior = [], {}, store.outcomes().prior
+    peers, prior = [], store.outcomes().prior
     for node_id in {**own.advice, **shared.advice}:
-        advice, peer = own.advice.get(node_id, Advice()), store.peer(node_id)
-        if peer:
+        if peer := store.peer(node_id):
             moved = peer._replace(
-                credibility=peer.credibility.after(advice, was_good, prior),
+                credibility=peer.credibility.after(
+                    own.advice.get(node_id, Advice()), was_good, prior
+                ),
                 shared=peer.shared.after_shared(shared.advice.get(node_id, Advice()), was_good),
             )
             if moved != peer:
                 peers.append(moved)
                 store.put_peer(moved)
-        before = store.standing(node_id)
-        standing = recent_after(before, advice.word, was_good, prior)
-        if not peer:  # A good record lifts only a neighbour, so no other needs a row for one.
-            standing = min(standing, NEWCOMER)
-        if standing != before:
-            standings[node_id] = standing
-    store.put_standings(standings)
+    words = {node: said.word for node, said in own.advice.items()}
+    standings = _settle_words(store, words, was_good, prior, is_shared=False)
+    words = {node: said.shared_word for node, said in shared.advice.items()}
+    shared_standings = _settle_words(store, words, was_good, FIRST_PRIOR, is_shared=True)
     if is_shared:
         store.put_unsettled(subject, Unsettled(), now)
     else:
@@ -102,7 +101,23 @@ def settle(store: Store, rating: Rating, is_shared: bool, decay: Decay, now: flo
     marked = Settled(_with(settled.own, own.marks), _with(settled.shared, shared.marks))
     if marked != settled:
         store.put_settled(subject, marked, now)
-    return Lessons(peers, standings, asked.evidence if asked.advice else evidence)
+    known = asked.evidence if asked.advice else evidence
+    return Lessons(peers, standings, shared_standings, known)
+
+
+def _settle_words(
+    store: Store, words: Mapping[str, bool | None], was_good: bool, prior: float, is_shared: bool
+) -> dict[str, float]:
+    standings = {}
+    for node_id, word in words.items():
+        before = store.standing(node_id, is_shared)
+        standing = recent_after(before, word, was_good, prior)
+        if standing > NEWCOMER and not store.peer(node_id):
+            standing = NEWCOMER  # A good record lifts only a neighbour, so no other needs a row.
+        if standing != before:
+            standings[node_id] = standing
+    store.put_standings(standings, is_shared)
+    return standings
 
 
 def _held_advice(
@@ -112,19 +127,22 @@ def _held_advice(
     dossier = read_dossier(store, rating.subject)
     testimony = Testimony(rating.subject, (), dossier, _StoredNeighbours(store), now)
     branches = testimony.with_held([], (), limits.HOPS)
-    standings = {author: store.standing(author) for author in testimony.newest}
+    standings, shared_standings = [
+        {author: store.standing(author, is_shared) for author in testimony.newest}
+        for is_shared in (False, True)
+    ]
     evidence = Evidence(
         now,
         decay,
         dossier.own,
         branches,
-        standings={author: one for author, one in standings.items() if one != NEWCOMER},
+        standings=standings,
         categories=rating.categories,
         is_address=rating.subject.startswith("ip:"),
         neighbours={branch.neighbour for branch in branches},
     )
     hearing = Hearing(evidence)
-    advice = take_advice(hearing, evidence, (), *map(testimony.marked, settled))
+    advice = take_advice(hearing, evidence, (), shared_standings, *map(testimony.marked, settled))
     marks = {branch.neighbour: testimony.marks([branch]) for branch in branches}
     judgement = hearing.judge()
     return advice, marks, judgement.good + judgement.bad
@@ -135,7 +153,7 @@ def _own_part(advice: Mapping[str, Advice]) -> dict[str, Advice]:
 
 
 def _shared_part(advice: Mapping[str, Advice]) -> dict[str, Advice]:
-    return {n: said for n, said in advice.items() if (said.paper, said.shared) != (None, None)}
+    return {n: said for n, said in advice.items() if (said.paper, *said[3:]) != (None,) * 3}
 
 
 def _with(marks: tuple[bytes, ...], more: frozenset[bytes]) -> tuple[bytes, ...]:

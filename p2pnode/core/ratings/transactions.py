@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import NamedTuple
 
+from p2pnode_protocol import limits
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.evaluations import Evaluation, sign_evaluation
 from p2pnode_protocol.identity import Identity
@@ -33,7 +34,8 @@ class Change(NamedTuple):
 
     @property
     def has_lessons(self) -> bool:
-        return bool(self.outcomes or self.lessons.peers or self.lessons.standings)
+        peers, standings, shared_standings, _ = self.lessons
+        return bool(self.outcomes or peers or standings or shared_standings)
 
 
 class Author(NamedTuple):
@@ -41,6 +43,7 @@ class Author(NamedTuple):
 
     identity: Identity
     now: float
+    window: float
     shares_local: bool
     awaits_reminders: bool  # Whether peers may hold words of ours that we do not know of yet.
 
@@ -77,7 +80,13 @@ def retract(store: Store, author: Author, subject: str) -> Change:
     removed, previous = store.delete_ratings(subject), store.evaluation(subject)
     # With only private ratings there is nothing to contradict, and a retraction would betray them.
     is_out = previous and previous.ratings
-    if is_out or store.forgotten(subject).sequence >= (previous.sequence if previous else 0):
+    # After a restore, a peer that cannot remind us may hold what we have lost.
+    may_be_out = author.awaits_reminders and not removed
+    if (
+        is_out
+        or may_be_out
+        or store.forgotten(subject).sequence >= (previous.sequence if previous else 0)
+    ):
         return _sign(store, author, {subject: ()})._replace(ratings=removed)
     if author.awaits_reminders:
         store.put_forgotten(subject, store.forgotten(subject)._replace(is_amended=True))
@@ -125,16 +134,19 @@ def _sign(
     store: Store, author: Author, ratings: Mapping[str, Sequence[Rating]], *, adds: bool = False
 ) -> Change:
     writer, evaluations = Writer(store, author.now), []
+    since = max(author.now - author.window, 0.0)
     for subject, said in ratings.items():
         previous, forgotten = store.evaluation(subject), store.forgotten(subject)
-        every = (*previous.ratings, *said) if adds and previous else said
+        every = [*previous.ratings, *said] if adds and previous else list(said)
+        if adds and len(every) > limits.RATINGS:  # An earlier evaluation may have lost a fraud.
+            weightiest = store.shared_bad_ratings(subject, limits.KEPT_BAD_RATINGS)
+            every[:0] = (Counter(weightiest) - Counter(every)).elements()
         evaluation = sign_evaluation(
             author.identity, subject, every, author.now, previous, forgotten.sequence
         )
-        store.put_evaluation(
-            evaluation, evaluation.is_urgent or bool(previous and previous.is_urgent)
-        )
-        if evaluation.is_urgent:
+        warns = evaluation.is_urgent(since)
+        store.put_evaluation(evaluation, warns or bool(previous and previous.is_urgent(since)))
+        if warns:
             writer.make_urgent(subject)
         if author.awaits_reminders:
             store.put_forgotten(subject, forgotten._replace(is_amended=True))

@@ -98,7 +98,7 @@ class Assessor:
         answer = self._describe(question, case, judgement, search.gaps)
 
         settled = map(testimony.marked, dossier.settled) if dossier.held else ()
-        advice = take_advice(hearing, advised, fresh, *settled)
+        advice = take_advice(hearing, advised, fresh, self._ledger.shared_standings, *settled)
         unsettled = Unsettled()
         if advice:
             marks = testimony.marks(advised.branches)
@@ -106,6 +106,8 @@ class Assessor:
         dossier.memo = None if inputs is None else Repeat(inputs, answer)
         if testimony.news or unsettled != dossier.unsettled:
             yield from self._dossiers.remember(subject, dossier, testimony.news, unsettled)
+        if dossier.held and (newer := testimony.overtaking()):
+            yield from self._held.replace(newer)
         return answer, search
 
     def look(

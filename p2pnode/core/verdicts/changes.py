@@ -5,7 +5,7 @@ A verdict is weighed again from what the node holds and what it last heard, so t
 
 import heapq
 import math
-from collections import OrderedDict, deque
+from collections import OrderedDict, defaultdict, deque
 from collections.abc import Iterable
 from functools import partial
 from itertools import islice, takewhile
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.errors import Error
-from p2pnode_protocol.query import Report
+from p2pnode_protocol.query import Report, path_order
 
 from ...results import Assessment, Changes, Verdict, VerdictChange
 from ...settings import Settings
@@ -33,11 +33,17 @@ _SWEEP_GAP_SECONDS = 0.25  # So that a run of ratings shares a sweep.
 _LONGEST_NAP = 3600.0  # Timers stand still while a laptop sleeps, and ratings age on.
 
 
+class _Heard(NamedTuple):
+    path: tuple[str, ...]
+    weight: float
+    is_routed: bool  # Whether following has known a route to its author, by the same neighbour.
+
+
 class _Asked(NamedTuple):
-    """A subject's last question, and who was heard: by neighbour, each path and its weight."""
+    """A subject's last question, and who was heard: by neighbour and author."""
 
     question: Question
-    heard: dict[str, list[tuple[tuple[str, ...], float]]]
+    heard: dict[tuple[str, str], _Heard]
 
 
 class VerdictChanges:
@@ -84,19 +90,26 @@ class VerdictChanges:
         if not self._cursor or question.model != self._settings.model:
             return
         subject, last = answer.subject, self._asked.pop(answer.subject, None)
-        heard = {peer.id: [report[1:] for report in said] for peer, said in search.branches}
-        is_narrow = question.hops < self._settings.hops
-        unheard = {}
-        for peer_id, paths in last.heard.items() if last else ():
-            # Not hearing from a witness is no change of mind.
-            if is_narrow or any(gap.id == peer_id for gap in answer.gaps):
-                known = {path[-1] for path, _ in heard.get(peer_id, ())}
-                if missing := [way for way in paths if way[0][-1] not in known]:
-                    unheard[peer_id] = heard.get(peer_id, []) + missing
-        self._asked[subject] = _Asked(question, heard | unheard)
+        heard = {
+            (peer.id, said.author): _Heard(
+                path, weight, said.author in self._held.brought_by(peer.id)
+            )
+            for peer, reports in search.branches
+            for said, path, weight in reports
+        }
+        # Not hearing from a witness is no change of mind.
+        is_narrow, silent = question.hops < self._settings.hops, {gap.id for gap in answer.gaps}
+        unheard = {
+            key: way
+            for key, way in (last.heard.items() if last else ())
+            if key not in heard and (is_narrow or key[0] in silent)
+        }
+        # A follower gets the verdict on the subject as a whole, whatever was last asked about.
+        whole = question._replace(categories=()) if question.is_guarded else question
+        self._asked[subject] = _Asked(whole._replace(hops=0), heard | unheard)
         if len(self._asked) > limits.ASKED_SUBJECTS:
             self.recheck([self._asked.popitem(last=False)[0]])
-        if unheard or is_narrow:
+        if unheard or is_narrow or whole != question:
             self.recheck([subject])
         else:
             self._announce(answer)
@@ -157,9 +170,7 @@ class VerdictChanges:
 
     def _check(self, subject: str, is_quiet: bool = False) -> Work[None]:
         asked = self._asked.get(subject)
-        question = (
-            asked.question._replace(hops=0) if asked else pose(self._settings, subject, hops=0)
-        )
+        question = asked.question if asked else pose(self._settings, subject, hops=0)
         try:
             answer = yield from self._assessor.look(question, partial(self._replies, subject))
         except Error as error:
@@ -168,18 +179,24 @@ class VerdictChanges:
             self._announce(answer, is_quiet)
 
     def _replies(self, subject: str, dossier: Dossier) -> Replies:
-        """A witness that is held too is left to that copy, whose route is kept up to date."""
+        """What was last heard, by the routes that following knows now where it has known any."""
         if (asked := self._asked.get(subject)) is None:
             return ()
-        held = {said.author for said in dossier.held}
-        for peer_id, paths in asked.heard.items():
-            brought = self._held.brought_by(peer_id)
-            paths[:] = [way for way in paths if not (way[0][-1] in held and way[0][-1] in brought)]
-        seen = dossier.seen
-        return [
-            (peer_id, [Report(seen[path[-1]], path, w) for path, w in paths if path[-1] in seen])
-            for peer_id, paths in asked.heard.items()
-        ]
+        held, replies = {said.author for said in dossier.held}, defaultdict[str, list[Report]](list)
+        for (peer_id, author), way in list(asked.heard.items()):
+            said, ways = dossier.seen.get(author), [way[:2]]
+            if author in self._held.brought_by(peer_id):
+                asked.heard[peer_id, author] = way._replace(is_routed=True)
+                ways = [
+                    (path, guarded if asked.question.is_guarded else paper)
+                    for path, paper, guarded in self._held.routes_by(peer_id, author)
+                    if author not in held and subject not in path
+                ]
+            elif way.is_routed:
+                ways = []
+            if said and ways:
+                replies[peer_id].append(min((Report(said, *one) for one in ways), key=path_order))
+        return list(replies.items())
 
     def _announce(self, answer: Assessment, is_quiet: bool = False) -> None:
         subject, verdict = answer.subject, answer.verdict

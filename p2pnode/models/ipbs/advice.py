@@ -1,21 +1,23 @@
 """Who advised what: the sides that a later dealing proves right or wrong."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from p2pnode_protocol import limits
 
 from . import paper
-from .credibility import Advice, Credibility
+from .credibility import NEWCOMER, Advice, Credibility
 from .evidence import Branch, Evidence
 from .guarded import Hearing
 
-_NONE = Advice()
+_NONE, _NEW = Advice(), Credibility()
+_Sides = dict[str, bool | None]
 
 
 def take_advice(
     hearing: Hearing,
     evidence: Evidence,
     fresh: Sequence[Branch],
+    shared_standings: Mapping[str, float],
     settled: Container[str] = (),
     shared_settled: Container[str] = (),
 ) -> dict[str, Advice]:
@@ -24,42 +26,55 @@ def take_advice(
     `settled` are the witnesses whose held evaluations a dealing has settled already, and
     `shared_settled` those that a shared dealing has.
     """
-    own_parts = _unsettled(evidence.branches, settled) if settled else evidence.branches
-    heard = [witness for part in own_parts for witness in part.witnesses]
-    if len(heard) > limits.WITNESSES:  # Only the nearest answer for their words.
-        heard.sort(key=lambda witness: (len(witness.path), -witness.weight, witness.id))
-    words: dict[str, bool | None] = {}
-    for witness in heard:
-        if len(words) < limits.WITNESSES or len(witness.path) == 1:
-            words[witness.id] = hearing.word_of(witness)
-    advice = {node: Advice(word=word) for node, word in words.items() if word is not None}
+    branches, standings = evidence.branches, evidence.standings
+    if settled:
+        parts = _unsettled(branches, settled)
+        guarded = {part.neighbour: hearing.advice_on(part, standings) for part in parts}
+        words = _words(hearing, parts)
+    else:
+        guarded = {branch.neighbour: hearing.advice_of(branch) for branch in branches}
+        words = _words(hearing, branches)
+    shared, shared_words = guarded, words
+    if settled or shared_settled or evidence.is_address or _differ(evidence, shared_standings):
+        plain = [branch._replace(credibility=_NEW) for branch in branches]
+        if evidence.is_address:  # How long its warnings last goes by our ratings and records.
+            hearing = Hearing(evidence._replace(own=(), branches=plain, standings=shared_standings))
+        parts = _unsettled(plain, shared_settled)
+        shared = {part.neighbour: hearing.advice_on(part, shared_standings) for part in parts}
+        shared_words = _words(hearing, parts)
     by_paper = {branch.neighbour: paper.advice(evidence, branch) for branch in fresh}
-    guarded = {
-        part.neighbour: hearing.advice_on(part, evidence.standings)
-        if settled
-        else hearing.advice_of(part)
-        for part in own_parts
-    }
-    shared = guarded
-    standings = evidence.standings
-    if settled or shared_settled or evidence.is_address or any(w.id in standings for w in heard):
-        shared = _without_private_lessons(hearing, evidence, shared_settled)
-    for branch in evidence.branches:
-        node = branch.neighbour
-        said = Advice(by_paper.get(node), guarded.get(node), words.get(node), shared.get(node))
+    advice = {}
+    for node in {**guarded, **words, **shared, **shared_words}:
+        said = Advice(
+            *(by_paper.get(node), guarded.get(node), words.get(node)),
+            *(shared.get(node), shared_words.get(node)),
+        )
         if said != _NONE:
             advice[node] = said
     return advice
 
 
-def _without_private_lessons(
-    hearing: Hearing, evidence: Evidence, settled: Container[str]
-) -> dict[str, bool | None]:
-    if evidence.is_address:  # How long its warnings last goes by our ratings and credibilities.
-        plain = [branch._replace(credibility=Credibility()) for branch in evidence.branches]
-        hearing = Hearing(evidence._replace(own=(), branches=plain, standings={}))
-    parts = _unsettled(evidence.branches, settled)
-    return {part.neighbour: hearing.advice_on(part, {}) for part in parts}
+def _words(hearing: Hearing, branches: Sequence[Branch]) -> _Sides:
+    heard = [witness for branch in branches for witness in branch.witnesses]
+    if len(heard) > limits.WITNESSES:  # Only the nearest answer for their words.
+        heard.sort(key=lambda witness: (len(witness.path), -witness.weight, witness.id))
+    words: _Sides = {}
+    for witness in heard:
+        if len(words) < limits.WITNESSES or len(witness.path) == 1:
+            words[witness.id] = hearing.word_of(witness)
+    return words
+
+
+def _differ(evidence: Evidence, shared_standings: Mapping[str, float]) -> bool:
+    """Whether the two records could make a branch lean differently."""
+    for branch in evidence.branches if evidence.standings or shared_standings else ():
+        for witness in branch.witnesses:
+            standing = min(evidence.standings.get(witness.id, NEWCOMER), NEWCOMER)
+            if standing != min(shared_standings.get(witness.id, NEWCOMER), NEWCOMER):
+                return True
+            if standing < NEWCOMER and len(witness.path) == 1:  # It goes by the link's record too.
+                return True
+    return False
 
 
 def _unsettled(branches: Sequence[Branch], settled: Container[str]) -> list[Branch]:

@@ -6,7 +6,7 @@ NEWCOMER = 0.5
 _FALL = 0.3  # Of a recent record, for each piece of wrong advice.
 _RISE = 0.1  # Of the way to its ceiling, for each right one.
 _KEPT = 0.8  # Of earlier outcomes, at each new one.
-_FIRST_PRIOR = 0.85  # Most dealings are good. At 0.9, a warning from three hops would be ignored.
+FIRST_PRIOR = 0.85  # Most dealings are good. At 0.9, a warning from three hops would be ignored.
 _NO_SAY = 0.15  # A record that tossing a coin would earn. From there down, a node is not heard.
 PRIOR_EVIDENCE = 0.25  # Little enough that a new node heeds one warning from three hops away.
 
@@ -18,6 +18,7 @@ class Advice(NamedTuple):
     guarded: bool | None = None  # The same by `ipbs-guarded`.
     word: bool | None = None  # A witness's own ratings.
     shared: bool | None = None  # As `guarded`, but by nothing that a private rating has moved.
+    shared_word: bool | None = None  # As `word`, likewise.
 
 
 def say(recent: float) -> float:
@@ -52,7 +53,7 @@ class Credibility(NamedTuple):
 
     def after_shared(self, advice: Advice, was_good: bool) -> "Credibility":
         """The same for the record that peers can read, where the node's own prior has no place."""
-        return self.after(Advice(advice.paper, advice.shared), was_good, _FIRST_PRIOR)
+        return self.after(Advice(advice.paper, advice.shared), was_good, FIRST_PRIOR)
 
 
 class Outcomes(NamedTuple):
@@ -76,7 +77,7 @@ class Outcomes(NamedTuple):
     @property
     def prior(self) -> float:
         """What the node expects of the next stranger."""
-        return (self.good + _FIRST_PRIOR) / (self.good + self.bad + 1)
+        return (self.good + FIRST_PRIOR) / (self.good + self.bad + 1)
 
     @property
     def blind_prior(self) -> float:

@@ -26,7 +26,7 @@ def measure(quick: bool) -> Iterator[Figure]:
                 yield Figure(f"on {hours} hours a day: questions", counts["asked"], "questions")
                 yield Figure(f"on {hours} hours a day: could have arrived", could, "%")
             yield Figure(f"{name}: arrived", 100 * counts["arrived"] / counts["asked"], "%")
-            share = 100 * counts["arrived"] / counts["could"]
+            share = 100 * counts["both"] / counts["could"]
             yield Figure(f"{name}: of those that could", share, "%", 95 if follow else None)
 
 
@@ -62,5 +62,6 @@ async def _live(friends: int, days: int, hours: int, follow: bool) -> Counter[st
                 if warning < hour and askers and random.random() < 0.1:
                     asker = random.choice(askers)
                     answer = await net[asker].assess(f"cheat {warning}")
-                    counts.update(asked=1, could=asker in reached, arrived=bool(answer.witnesses))
+                    could, arrived = asker in reached, bool(answer.witnesses)
+                    counts.update(asked=1, could=could, arrived=arrived, both=could and arrived)
     return counts

@@ -21,7 +21,7 @@ def copy_credibilities(net: Testnet, twin: Testnet, name: str) -> None:
     assert isinstance(twin._network, VirtualNetwork)
     core = twin._network.hosts[twin[name].id].enter()
     with _open_store(net, name) as store:
-        core.take_lessons(store.peers(), store.standings())
+        core.take_lessons(store.peers(), [store.standings(), store.standings(is_shared=True)])
 
 
 @contextlib.contextmanager

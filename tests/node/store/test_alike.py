@@ -67,9 +67,11 @@ def arguments(random):
     routes = (Route((other,), share(), share()),)
     advice = pick([{}, {node: Advice(flag, None, True, False)}])
     return {
-        **dict.fromkeys(("peers", "interests", "outcomes", "standings", "count_ratings"), ()),
+        **dict.fromkeys(
+            ("peers", "interests", "outcomes", "clear_amendments", "count_ratings"), ()
+        ),
         **dict.fromkeys(("epoch", "holdings", "synced_peers", "invitations"), ()),
-        **dict.fromkeys(("peer", "delete_peer", "standing", "holding", "sync_state"), (node,)),
+        **dict.fromkeys(("peer", "delete_peer", "holding", "sync_state"), (node,)),
         **dict.fromkeys(("knows", "has_ratings", "delete_ratings", "evaluation"), (subject,)),
         **dict.fromkeys(("forgotten", "is_urgent", "seen", "trim_seen", "unsettled"), (subject,)),
         **dict.fromkeys(("keep_for_shared", "settled"), (subject,)),
@@ -80,9 +82,17 @@ def arguments(random):
         ),
         "put_interests": ({subject: share()},),
         "put_outcomes": (Outcomes(share(), share(), share(), share()),),
-        "put_standings": ({node: share(), other: share()},),
+        "put_standings": ({node: share(), other: share()}, flag),
+        "standings": (flag,),
+        "standing": (node, flag),
+        "shared_bad_ratings": (subject, limit),
+        "make_routine": (time,),
         "subjects": (pick(["", "a", "ip:", "b"]),),
-        "add_rating": (check_rating(subject, share(), time, **details if flag else {}),),
+        "add_rating": (
+            check_rating(
+                subject, share(), time, **details if flag else {"value": pick([None, 0, 2])}
+            ),
+        ),
         "put_evaluation": (pick(SAID[ME, subject]), flag),
         "put_forgotten": (subject, Forgotten(after, flag)),
         "put_epoch": (after,),
@@ -93,7 +103,9 @@ def arguments(random):
         "make_urgent": (subject, time),
         "relist": (node, time),
         "sources": (pick([None, node]), pick([None, other])),
-        "put_source": (Source(node, other, routes, Cursors(after, 2), limit, time),),
+        "put_source": (
+            Source(node, other, routes, Cursors(after, 2), limit, time, Cursors(1, after)),
+        ),
         "delete_source": (node, other),
         "put_sync_state": (node, pick([None, state, state])),
         "seen_by": (node, limit),

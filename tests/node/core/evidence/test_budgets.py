@@ -1,3 +1,6 @@
+from random import Random
+
+import networkx
 import pytest
 
 from p2pnode_protocol import limits
@@ -169,3 +172,47 @@ async def test_a_swarm_leaves_places_for_the_authors_behind_other_relays(monkeyp
             await net[name].sync(hops=3)
         paths = heard(net, await looked_up(net["me"], "x"))
         assert ("friend>honest" in paths, 1 < len(paths) <= 12) == (True, True)
+
+
+async def test_full_nodes_do_not_hand_evaluations_back_and_forth():
+    async def traffic(**settings):
+        random, graph = Random(0), networkx.gnm_random_graph(7, 10, seed=0)
+        async with open_testnet(graph, follow=True, **settings) as net:
+            for name in net:
+                subjects = random.sample(numbered("s", 200), random.choice([3, 20, 60]))
+                await net[name].import_ratings(good(*subjects[::2]) + bad(*subjects[1::2]))
+            await net.settle()
+            return sum([await received(net[name]) for name in net])
+
+    assert await traffic(held_bytes=20 * EACH) < await traffic()
+
+
+@pytest.mark.parametrize("expires", ["before it is signed", "while it is held"])
+async def test_expired_warnings_go_before_nothing(expires):
+    async with open_testnet(["friend", "w"], follow=True) as net:
+        await net.link("friend", "w")
+        age = 400 * DAY if expires == "before it is signed" else 0
+        await net["w"].import_ratings(bad(*numbered("old", 200), time=net.now - age))
+        small = await net.add("small", held_bytes=20 * EACH)
+        await net.link("small", "w")
+        await net.advance(400 * DAY - age)
+        await net["w"].import_ratings(bad("warned") + good("praised"))
+        await net.settle()
+        slow = await net.add("slow", follow_bytes_a_day=10 * EACH)
+        await net.link("slow", "friend")
+        assert ("praised" in await held(small), "warned" in await held(slow)) == (True, True)
+
+
+async def test_a_relay_that_keeps_changing_its_weight_pays_for_that_itself():
+    async with open_testnet(["friend", "m"], follow=True) as net:
+        me = await net.add("me", follow_bytes_a_day=10_000)
+        await link_all(net, ["me", "friend", "m"])
+        await net["friend"].set_interests({"music": 1})
+        await net["m"].record("x", 0.0)
+        for number in range(200):
+            await net["m"].set_interests({"music": number % 3, "film": 1})
+            await net.settle()
+        assert await received(me) < 20_000
+        await net["friend"].remove_peer(net["m"].id)
+        await net.settle()
+        assert await held(me) == {}

@@ -1,6 +1,9 @@
+import sqlite3
+
 import pytest
 
-from p2pnode import Gap, open_node
+from p2pnode import Gap, HomeError, open_node
+from p2pnode.store.sqlite import SqliteStore
 from p2pnode_protocol import limits
 from p2pnode_protocol.following import Cursors, Entry
 from p2pnode_protocol.messages import Follow, FollowPage, Goodbye, Refusal
@@ -216,3 +219,52 @@ async def test_only_a_peer_may_follow_and_only_in_turn(tmp_path):
                 await peer.send(request._replace(hops=5), request._replace(positions=wrong))
                 assert await peer.receive(Refusal) == Refusal(1, "hops")
                 assert (await peer.receive(Goodbye)).reason in ("out-of-turn", "malformed")
+
+
+async def test_a_witness_that_a_friend_has_found_out_loses_its_say_with_followers_too():
+    async with open_testnet(["me", "friend", "relay", "liar"], follow=True) as net:
+        await link_all(net, net.names)
+        await net["liar"].import_ratings(bad(*numbered("lie", 4) * 2, "x", "x"))
+        await net["relay"].import_ratings(good(*numbered("true", 12)))
+        await net.settle()
+        assert (await looked_up(net["me"], "x")).verdict == "distrust"
+        for number, lie in enumerate(numbered("lie", 4)):  # The relay's own word keeps it heard.
+            for subject in (lie, *numbered("true", 12)[number::4]):
+                await net["friend"].record(subject, 1.0)
+        await net.settle()
+        for answer in (await looked_up(net["me"], "x"), await net["me"].assess("x")):
+            assert (answer.verdict, answer.witnesses[0].weight) == ("unknown", 0)
+        assert (await looked_up(net["me"], "true00000")).witnesses[1].weight > 0
+        assert (await net["me"].assess("x", model="ipbs")).witnesses[0].weight > 0
+
+
+async def test_a_sync_counts_what_was_pushed_and_its_depth_outlasts_a_restart(network):
+    async with open_testnet(list("abcde"), network, follow=True) as net:
+        await link_all(net, "abcde")
+        await net["b"].record("near", 0.0)
+        await net["e"].record("far", 0.0)
+        await net.settle()
+        assert [(await net["a"].sync(hops=4)).changed for _ in range(2)] == [2, 0]
+        await net.stop("a")
+        await net.start("a")
+        await net.settle()
+        assert list(await held(net["a"])) == ["far", "near"]
+        await net["a"].sync(hops=1)
+        assert list(await held(net["a"])) == ["near"]
+
+
+async def test_a_full_disk_stops_neither_catching_up_nor_asking_and_following_resumes(monkeypatch):
+    def fail(*_):
+        raise sqlite3.OperationalError("database or disk is full")
+
+    async with open_testnet(list("ab"), "tcp", follow=True) as net:
+        await net.link("a", "b")
+        with monkeypatch.context() as patch:
+            patch.setattr(SqliteStore, "put_held", fail)
+            await net["b"].record("x", 0.0)
+            assert (await net["a"].reach_peers())[0].connected
+            with pytest.raises(HomeError, match="full"):
+                await net["a"].sync()
+            assert await held(net["a"]) == {}
+        await net.settle()
+        assert await held(net["a"]) == {"x": "distrust"}

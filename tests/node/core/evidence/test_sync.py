@@ -294,3 +294,14 @@ async def test_a_sync_keeps_its_own_deadline_behind_another():
         start = net.now
         assert (await net["a"].sync(timeout=1)).gaps == (Gap(net["b"].id, "late"),)
         assert net.now - start == pytest.approx(1)
+
+
+async def test_a_retraction_that_a_question_brought_is_passed_on_in_place_of_the_copy(version):
+    async with open_testnet(["me", "friend", "w"]) as net:
+        await link_all(net, net.names)
+        await net["w"].record("x", 0.0)
+        await net["friend"].sync()
+        await net["w"].retract("x")
+        await net["friend"].assess("x")
+        await net["me"].sync()
+        assert await held(net["me"]) == {"x": "unknown"}

@@ -7,6 +7,7 @@ import pytest
 from p2pnode import open_node
 from p2pnode.runtime.backup import restore_backup, write_backup
 from p2pnode.runtime.home import Home
+from p2pnode_protocol import link
 from p2pnode_protocol.messages import Refusal, Remind, Reminder
 from p2pnode_testnet import open_testnet
 from p2pnode_testnet.networks.scripted import dial
@@ -114,3 +115,42 @@ async def test_only_the_nodes_own_signature_reminds_it_and_only_a_peer_is_remind
             assert (await peer.receive(Remind, Reminder)).evaluations == ()
         counters = (await node.status()).counters
         assert (counters["dropped.wrong-author"], counters["dropped.bad-signature"]) == (1, 1)
+
+
+async def test_a_second_restore_does_not_sign_an_old_word_over_its_retraction(tmp_path):
+    async def restore(name):
+        await net.stop("user")
+        restore_backup(home, tmp_path / name)
+        await net.start("user")
+        await net.settle()
+
+    async with open_testnet(["user", "friend", "absent"], "tcp", follow=True) as net:
+        home = Home(net.home("user"))
+        await link_all(net, ["friend", "user", "absent"])
+        await net.stop("absent")
+        write_backup(home, tmp_path / "first")
+        await restore("first")
+        await net["user"].record("x", 0.0)
+        write_backup(home, tmp_path / "second")
+        await net["user"].retract("x")
+        await net.settle()
+        await restore("second")
+        assert await held(net["friend"]) == {"x": "unknown"}
+
+
+async def test_what_a_released_peer_holds_can_be_retracted_unreminded(tmp_path, monkeypatch):
+    monkeypatch.setattr(link, "VERSIONS", (1,))
+    async with open_testnet(["user", "friend"], "tcp", follow=True) as net:
+        home = Home(net.home("user"))
+        await net.link("user", "friend")
+        write_backup(home, tmp_path / "backup")
+        await net["user"].record("x", 0.0)
+        await net.settle()
+        await net.stop("user")
+        restore_backup(home, tmp_path / "backup")
+        await net.start("user")
+        await net["user"].record("secret", 0.0, private=True)
+        for subject in ("x", "secret"):
+            await net["user"].retract(subject)
+        await net.settle()
+        assert await held(net["friend"]) == {"x": "unknown"}

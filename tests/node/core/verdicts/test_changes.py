@@ -140,3 +140,28 @@ async def test_past_its_limit_bans_are_still_followed_and_the_follower_is_told(m
         await net.advance(1)
         found = await net["me"].next_changes(cursor)
         assert ([change.subject for change in found.changes], found.missed) == (["a", "c"], True)
+
+
+@pytest.mark.parametrize("is_held", [True, False])
+async def test_a_witness_that_was_asked_too_goes_when_the_friend_removes_it(is_held):
+    async with open_testnet(["friend", "m"], follow=True) as net:
+        me = await net.add("me", held_bytes=10**6 if is_held else 0)
+        await link_all(net, ["me", "friend", "m"])
+        await net["m"].record("x", 0.0)
+        await net.settle()
+        follower = await Follower.of(me)
+        await me.assess("x")
+        assert await follower.read() == {"x": "distrust"}
+        await net["friend"].remove_peer(net["m"].id)
+        assert await follower.read() == {}
+
+
+async def test_a_follower_gets_the_verdict_on_the_whole_whatever_category_was_asked():
+    async with open_testnet(["me", "friend"], follow=True) as net:
+        await net.link("me", "friend")
+        await net["friend"].import_ratings(good(*"x" * 5, categories=["music"]))
+        follower = await Follower.of(net["me"])
+        await net["me"].assess("x", ["music"])
+        await net["friend"].import_ratings(bad(*"xxx", categories=["software"]))
+        assert (await net["me"].assess("x", ["music"])).verdict == "trust"
+        assert await follower.read() == {"x": "distrust"}

@@ -3,6 +3,7 @@
 import pytest
 
 from p2pnode import InputError
+from p2pnode_protocol import evaluations
 from p2pnode_testnet import open_testnet
 from tests.support import (
     DAY,
@@ -167,3 +168,14 @@ async def test_strangers_that_were_warned_of_say_little_about_unknown_ones(net):
     warned, blind = [await net[name].assess("stranger") for name in ("friend", "other")]
     assert warned.trust == blind.trust
     assert warned.appeal > 2 * blind.appeal
+
+
+async def test_a_fraud_that_an_earlier_evaluation_lost_is_told_again(net, monkeypatch):
+    await net["rater"].import_ratings(bad(*"xxx", value=1e4) + bad("x", value=1e9, private=True))
+    with monkeypatch.context() as patch:  # As the first release did.
+        patch.setattr(evaluations, "_choose", lambda ratings, _: tuple(ratings[-64:]))
+        await rate(net, "rater", "x", [1] * 64, value=1)
+    assert (await net["friend"].assess("x")).verdict == "trust"
+    await rate(net, "rater", "x", [1], value=1)
+    (witness,) = (await net["friend"].assess("x")).witnesses
+    assert [rating.value for rating in witness.ratings] == [1e4] * 3 + [1] * 61
