@@ -17,7 +17,9 @@ EXAMPLES = [
 @pytest.mark.parametrize("code", EXAMPLES)
 def test_an_example_runs(code, tmp_path):
     (tmp_path / "example.py").write_text(code)
-    runner = ["-m", "pytest", "-q"] if "def test_" in code else []
+    runner = (
+        ["-m", "pytest", "-pno:asyncio", "-pno:schemathesis", "-q"] if "def test_" in code else []
+    )
     command = [sys.executable, *runner, "example.py"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
     assert (result.returncode, result.stderr) == (0, ""), result.stdout

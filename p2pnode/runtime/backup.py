@@ -158,7 +158,7 @@ def _copy_sound_database(home: Home, node_id: str, draft: Path) -> None:
         if schema.is_blank(home.database_file):
             raise DamagedError("it is empty")
         schema.roll_back_journal(home.database_file)
-        _copy(home.database_file, draft)
+        _copy_database(home, draft)
         if _check_sound(draft, node_id) < (tally or 0):
             raise DamagedError("its latest writes are missing")
     except (DamagedError, sqlite3.Error) as error:
@@ -168,6 +168,20 @@ def _copy_sound_database(home: Home, node_id: str, draft: Path) -> None:
             f"{home.database_file} is damaged, so no backup was made or replaced: "
             "stop the node, and run `p2pnode restore FILE`"
         ) from error
+
+
+def _copy_database(home: Home, draft: Path) -> None:
+    try:
+        _copy(home.database_file, draft)
+    except sqlite3.OperationalError as error:
+        if not getattr(error, "sqlite_errorname", "").startswith("SQLITE_IOERR_SHM"):
+            raise
+        # The home's disk is full, and even a reader needs room there if no node is running.
+        with home.locked():
+            for file in (home.database_file, home.wal_file):
+                if file.exists():
+                    shutil.copyfile(file, draft.with_name(file.name))
+        _copy(draft.with_name(home.database_file.name), draft)
 
 
 def _check_sound(draft: Path, node_id: str) -> int:

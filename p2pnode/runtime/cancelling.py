@@ -2,7 +2,7 @@
 
 import asyncio
 import functools
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from typing import Any, ParamSpec, TypeVar
 
@@ -20,6 +20,15 @@ async def raise_if_cancelled() -> None:
     await checkpoint_if_cancelled()
     if (task := _asyncio_task()) and task.cancelling():
         await asyncio.sleep(0)  # Delivers a `Task.cancel` that is still on its way.
+
+
+def quickest_check() -> Callable[[], Awaitable[None]]:
+    """`raise_if_cancelled` for this event loop alone, which saves finding out its kind."""
+    if asyncio_loop():
+        return raise_if_cancelled
+    import trio
+
+    return trio.lowlevel.checkpoint_if_cancelled
 
 
 def hosted(

@@ -35,7 +35,7 @@ class Home:
         self.config_file = self.path / "config.toml"
         self.database_file = self.path / "node.db"
         self.tally_file = self.path / "node.db-tally"
-        self._wal_file = self.path / "node.db-wal"
+        self.wal_file = self.path / "node.db-wal"
 
     def read_config(self) -> dict[str, Any]:
         self.recover()
@@ -111,12 +111,12 @@ class Home:
                 write_tally(self.tally_file, NEW)
                 raise DamagedError(
                     f"the database is damaged: its latest writes are missing ({lost:,}), as when "
-                    f"{self._wal_file} is lost. Put that back, or run `p2pnode restore FILE`, or "
+                    f"{self.wal_file} is lost. Put that back, or run `p2pnode restore FILE`, or "
                     "start again to go on without them"
                 )
             if store.is_damaged:
                 log.error("%s", self._set_damage_aside())
-            elif not self._wal_file.exists():
+            elif not self.wal_file.exists():
                 self.tally_file.unlink(missing_ok=True)
 
     def _open_store(self, node_id: str, tally: int | None) -> SqliteStore:

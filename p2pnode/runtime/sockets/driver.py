@@ -18,7 +18,7 @@ from ...core import Connection, Context, Core, Reply, begin
 from ...errors import ClosedError
 from ...node import Command
 from ...store.sqlite import SqliteStore
-from ..cancelling import asyncio_loop, raise_if_cancelled
+from ..cancelling import asyncio_loop, quickest_check
 from ..storage import run_jobs
 from ..threads import in_thread
 from .carrier import LINGER_SECONDS, Brake, Carrier, Signal
@@ -83,6 +83,7 @@ class SocketDriver:
         self.endpoint = endpoint
         self.io = io
         self._loop = asyncio_loop()
+        self._raise_if_cancelled = quickest_check()
         self._store = store
         self._tasks = tasks
         self._surroundings = surroundings
@@ -102,11 +103,11 @@ class SocketDriver:
         tasks.start_soon(self._keep_store)
 
     async def call(self, command: Command[T]) -> T:
-        await raise_if_cancelled()
         if self._stopping:
             raise ClosedError("this node has stopped: open it again")
         if asyncio_loop() is not self._loop:  # It would wait for ever.
             raise Error("this node was opened in another event loop: open it in the caller's")
+        await self._raise_if_cancelled()
         call: _Call[T] = _Call(self._new_event())
         self._read_clocks()
         begin(command(self.core), call)

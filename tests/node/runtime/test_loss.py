@@ -188,6 +188,20 @@ def test_a_restore_is_private_and_takes_along_all_of_the_former_database(home, t
     }
 
 
+def test_a_stopped_node_on_a_full_disk_can_be_backed_up(home, tmp_path, monkeypatch):
+    def read_only(path, usual=schema.read_only):
+        if path.parent == home:  # What SQLite says there, since it cannot size the `-shm`.
+            error = sqlite3.OperationalError("disk I/O error")
+            error.sqlite_errorname = "SQLITE_IOERR_SHMSIZE"
+            raise error
+        return usual(path)
+
+    monkeypatch.setattr(schema, "read_only", read_only)
+    write_backup(Home(home), tmp_path / "rescued")
+    restore_backup(Home(tmp_path / "new"), tmp_path / "rescued")
+    assert subjects(tmp_path / "new") == "abcd"
+
+
 def test_a_damaged_backup_replaces_nothing(home, tmp_path):
     change(tmp_path / "backup", "UPDATE ratings SET aspects = '{'")
     with pytest.raises(HomeError, match="give another backup"):
