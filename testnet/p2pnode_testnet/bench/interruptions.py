@@ -121,8 +121,8 @@ def _has_started(folder: Path, known: dict[str, _State]) -> bool:
 
 def _upgrade(folder: Path) -> _State:
     """To a format one past the latest. Taken twice or by halves, its step shows."""
-    step = "CREATE TABLE held AS SELECT * FROM ratings; DELETE FROM ratings"
-    steps = (step, "INSERT INTO ratings SELECT * FROM held")
+    step = "CREATE TABLE trial AS SELECT * FROM ratings; DELETE FROM ratings"
+    steps = (step, "INSERT INTO ratings SELECT * FROM trial")
     with mock.patch.object(migrations, "MIGRATIONS", [*migrations.MIGRATIONS, steps]):
         with Home(folder / "home").own():
             pass
