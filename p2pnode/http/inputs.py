@@ -15,7 +15,7 @@ from p2pnode_protocol.checks import (
     check_integer,
 )
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.field_kinds import Kind, NamedNumbers, Schema
+from p2pnode_protocol.field_kinds import Kind, NamedNumbers, Number, Schema
 from p2pnode_protocol.interests import check_interests
 from p2pnode_protocol.subjects import canonical_subject
 
@@ -106,12 +106,12 @@ FIELDS = {
     "interests": _from_kind(
         check_interests, NamedNumbers("interest"), maxProperties=limits.INTEREST_CATEGORIES
     ),
-    "model": Field(check_model, {"$ref": "#/components/schemas/Model"}),
+    "model": Field(check_model, {"type": "string"}),
     "partial_similarity": Field(lambda value: check_flag(value, "partial_similarity"), _FLAG),
     "subject": Field(canonical_subject, _SUBJECT),
     "subjects": Field(_check_subjects, {"type": "array", "items": _SUBJECT, "maxItems": _SUBJECTS}),
     "timeout": Field(
-        check_timeout, {"type": "number", "exclusiveMinimum": 0, "maximum": limits.DAY}
+        check_timeout, Number("timeout", limits.DAY).schema() | {"exclusiveMinimum": 0}
     ),
 }
 

@@ -48,7 +48,7 @@ class Error:
 
 def describe(routes: Iterable[Route]) -> Schema:
     paths: dict[str, Schema] = {}
-    named: dict[str, Schema] = {"Model": {"type": "string", "enum": model_names()}}
+    named: dict[str, Schema] = {}
     for route in routes:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, named)
     _schema(VerdictChange, named)
@@ -77,14 +77,16 @@ def _operation(route: Route, named: dict[str, Schema]) -> Schema:
         },
     }
     fields = {name: field.schema for name, field in route.fields.items()}
+    if "model" in fields:  # Programs can register more at any time.
+        fields["model"] = fields["model"] | {"enum": model_names()}
     if route.method == "GET":
         parameters = [{"name": name, "in": "query", "schema": one} for name, one in fields.items()]
         for header, name in route.headers.items():
             parameters.append({"name": header, "in": "header", "schema": fields[name]})
         return operation | {"parameters": parameters}
-    fields |= {name: {"anyOf": [fields[name], {"type": "null"}]} for name in route.optional}
     content = {_JSON: {"schema": _object(fields, route.required) | {"additionalProperties": False}}}
-    return operation | {"requestBody": {"required": bool(route.required), "content": content}}
+    body = {"description": "A null counts as left out", "required": bool(route.required)}
+    return operation | {"requestBody": body | {"content": content}}
 
 
 def _failures(route: Route) -> dict[str, str]:

@@ -15,7 +15,7 @@ from ..core import Snapshot
 from ..errors import DamagedError, HomeError
 from ..settings import Settings
 from ..store import schema
-from ..store.migrations import latest_format
+from ..store.migrations import latest_format, migrate
 from ..store.sqlite import SqliteStore
 from .home import Home, parse_key
 from .lineage import branch, carries_on
@@ -192,8 +192,14 @@ def _check_sound(draft: Path, node_id: str) -> int:
         if not version or schema.read_meta(copy).get("id", node_id) != node_id:
             raise DamagedError("it is empty, or another key's")
         commits = schema.commits(copy)
-    if version == latest_format():  # The store would upgrade any other.
-        with contextlib.closing(SqliteStore(draft)) as store, store.transaction(), decoding():
+    with tempfile.TemporaryDirectory(dir=draft.parent) as scratch, decoding():
+        if version < latest_format():  # Only an upgraded copy can be read.
+            _copy(draft, draft := Path(scratch, draft.name))
+            with _open(draft) as copy:
+                copy.execute("BEGIN")
+                migrate(copy, version)
+                copy.execute("COMMIT")
+        with contextlib.closing(SqliteStore(draft)) as store, store.transaction():
             Snapshot.load(store, Settings(), time.time())
             store.ratings()
     return commits

@@ -20,6 +20,7 @@ from ..store import schema
 from ..store.sqlite import SqliteStore
 from .lineage import new_lineage
 from .private_files import locked_folder, write_private
+from .storage import decoding
 from .swap import drafting, finish_swap, is_swapping, swap
 from .tally import NEW, keeping_tally, read_tally, write_tally
 
@@ -122,7 +123,8 @@ class Home:
     def _open_store(self, node_id: str, tally: int | None) -> SqliteStore:
         if tally != NEW and schema.is_blank(self.database_file):
             raise DamagedError("it is missing or empty")
-        return SqliteStore(self.database_file, node_id)
+        with decoding():  # An upgrade reads the values.
+            return SqliteStore(self.database_file, node_id)
 
     @contextlib.contextmanager
     def _using(self, store: SqliteStore, node_id: str, is_new: bool) -> Iterator[None]:

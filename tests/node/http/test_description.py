@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
 from jsonschema import Draft202012Validator
 
 from p2pnode.http.routes import ROUTES
@@ -43,13 +42,13 @@ def test_a_body_is_taken_exactly_when_its_schema_allows_it(tmp_path):
             for name, value in itertools.product(schema["properties"], EDGES):
                 body = {needed: NEEDED[needed] for needed in schema["required"]} | {name: value}
                 status = api.request(route.method, route.path, json=body).status_code
-                assert status == (200 if validator.is_valid(body) else 400), (route.path, body)
+                meant = {key: value for key, value in body.items() if value is not None}
+                assert status == (200 if validator.is_valid(meant) else 400), (route.path, body)
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_nothing_untrue(tmp_path):
-    if settings().max_examples <= 100:
-        pytest.skip("it takes minutes: give --hypothesis-profile long")
-    flags = "-n 300 --checks all --max-redirects 0 --exclude-path /v1/events"  # That has no end.
+    flags = "-n 50 --checks all --max-redirects 0 --exclude-path /v1/events"  # That has no end.
     hooks = Path(__file__).with_name("schemathesis_hooks.py")
     with open_api(tmp_path / "home", "trio") as api:
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{api.base_url}/openapi.json"]

@@ -12,7 +12,7 @@ from p2pnode.errors import DamagedError
 from p2pnode.runtime.backup import restore_backup, write_backup
 from p2pnode.runtime.home import Home
 from p2pnode.store import schema
-from tests.support import identity
+from tests.support import ROOT, identity
 
 
 def subjects(home):
@@ -200,6 +200,18 @@ def test_a_stopped_node_on_a_full_disk_can_be_backed_up(home, tmp_path, monkeypa
     write_backup(Home(home), tmp_path / "rescued")
     restore_backup(Home(tmp_path / "new"), tmp_path / "rescued")
     assert subjects(tmp_path / "new") == "abcd"
+
+
+def test_a_bad_value_in_an_older_format_is_damage_too(tmp_path):
+    old = shutil.copytree(ROOT / "tests" / "formats" / "1", tmp_path / "old")
+    for database in (old / "backup", old / "home" / "node.db"):
+        change(database, "UPDATE evaluations SET signed = x'ff'")
+    with pytest.raises(HomeError, match="give another backup"):
+        restore_backup(Home(tmp_path / "new"), old / "backup")
+    with pytest.raises(DamagedError, match="no backup was made"):
+        write_backup(Home(old / "home"), tmp_path / "backup")
+    with pytest.raises(DamagedError, match="set aside"):
+        subjects(old / "home")
 
 
 def test_a_damaged_backup_replaces_nothing(home, tmp_path):
