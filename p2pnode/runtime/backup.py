@@ -15,7 +15,7 @@ from ..core import Snapshot
 from ..errors import DamagedError, HomeError
 from ..settings import Settings
 from ..store import schema
-from ..store.migrations import latest_format
+from ..store.migrations import latest_format, migrate
 from ..store.sqlite import SqliteStore
 from .home import Home, parse_key
 from .lineage import branch, carries_on
@@ -158,7 +158,7 @@ def _copy_sound_database(home: Home, node_id: str, draft: Path) -> None:
         if schema.is_blank(home.database_file):
             raise DamagedError("it is empty")
         schema.roll_back_journal(home.database_file)
-        _copy(home.database_file, draft)
+        _copy_database(home, draft)
         if _check_sound(draft, node_id) < (tally or 0):
             raise DamagedError("its latest writes are missing")
     except (DamagedError, sqlite3.Error) as error:
@@ -170,6 +170,20 @@ def _copy_sound_database(home: Home, node_id: str, draft: Path) -> None:
         ) from error
 
 
+def _copy_database(home: Home, draft: Path) -> None:
+    try:
+        _copy(home.database_file, draft)
+    except sqlite3.OperationalError as error:
+        if not getattr(error, "sqlite_errorname", "").startswith("SQLITE_IOERR_SHM"):
+            raise
+        # The home's disk is full, and even a reader needs room there if no node is running.
+        with home.locked():
+            for file in (home.database_file, home.wal_file):
+                if file.exists():
+                    shutil.copyfile(file, draft.with_name(file.name))
+        _copy(draft.with_name(home.database_file.name), draft)
+
+
 def _check_sound(draft: Path, node_id: str) -> int:
     """Return its count of commits. Raises `DamagedError`."""
     with _open(draft) as copy:
@@ -178,8 +192,14 @@ def _check_sound(draft: Path, node_id: str) -> int:
         if not version or schema.read_meta(copy).get("id", node_id) != node_id:
             raise DamagedError("it is empty, or another key's")
         commits = schema.commits(copy)
-    if version == latest_format():  # The store would upgrade any other.
-        with contextlib.closing(SqliteStore(draft)) as store, store.transaction(), decoding():
+    with tempfile.TemporaryDirectory(dir=draft.parent) as scratch, decoding():
+        if version < latest_format():  # Only an upgraded copy can be read.
+            _copy(draft, draft := Path(scratch, draft.name))
+            with _open(draft) as copy:
+                copy.execute("BEGIN")
+                migrate(copy, version)
+                copy.execute("COMMIT")
+        with contextlib.closing(SqliteStore(draft)) as store, store.transaction():
             Snapshot.load(store, Settings(), time.time())
             store.ratings()
     return commits

@@ -20,6 +20,7 @@ from ..store import schema
 from ..store.sqlite import SqliteStore
 from .lineage import new_lineage
 from .private_files import locked_folder, write_private
+from .storage import decoding
 from .swap import drafting, finish_swap, is_swapping, swap
 from .tally import NEW, keeping_tally, read_tally, write_tally
 
@@ -35,7 +36,7 @@ class Home:
         self.config_file = self.path / "config.toml"
         self.database_file = self.path / "node.db"
         self.tally_file = self.path / "node.db-tally"
-        self._wal_file = self.path / "node.db-wal"
+        self.wal_file = self.path / "node.db-wal"
 
     def read_config(self) -> dict[str, Any]:
         self.recover()
@@ -111,18 +112,19 @@ class Home:
                 write_tally(self.tally_file, NEW)
                 raise DamagedError(
                     f"the database is damaged: its latest writes are missing ({lost:,}), as when "
-                    f"{self._wal_file} is lost. Put that back, or run `p2pnode restore FILE`, or "
+                    f"{self.wal_file} is lost. Put that back, or run `p2pnode restore FILE`, or "
                     "start again to go on without them"
                 )
             if store.is_damaged:
                 log.error("%s", self._set_damage_aside())
-            elif not self._wal_file.exists():
+            elif not self.wal_file.exists():
                 self.tally_file.unlink(missing_ok=True)
 
     def _open_store(self, node_id: str, tally: int | None) -> SqliteStore:
         if tally != NEW and schema.is_blank(self.database_file):
             raise DamagedError("it is missing or empty")
-        return SqliteStore(self.database_file, node_id)
+        with decoding():  # An upgrade reads the values.
+            return SqliteStore(self.database_file, node_id)
 
     @contextlib.contextmanager
     def _using(self, store: SqliteStore, node_id: str, is_new: bool) -> Iterator[None]:

@@ -12,7 +12,7 @@ from p2pnode.errors import DamagedError
 from p2pnode.runtime.backup import restore_backup, write_backup
 from p2pnode.runtime.home import Home
 from p2pnode.store import schema
-from tests.support import identity
+from tests.support import ROOT, identity
 
 
 def subjects(home):
@@ -186,6 +186,32 @@ def test_a_restore_is_private_and_takes_along_all_of_the_former_database(home, t
         **dict.fromkeys(["key", "node.db", "config.toml", "allowlist"], 0o600),
         replaced.name: 0o700,
     }
+
+
+def test_a_stopped_node_on_a_full_disk_can_be_backed_up(home, tmp_path, monkeypatch):
+    def read_only(path, usual=schema.read_only):
+        if path.parent == home:  # What SQLite says there, since it cannot size the `-shm`.
+            error = sqlite3.OperationalError("disk I/O error")
+            error.sqlite_errorname = "SQLITE_IOERR_SHMSIZE"
+            raise error
+        return usual(path)
+
+    monkeypatch.setattr(schema, "read_only", read_only)
+    write_backup(Home(home), tmp_path / "rescued")
+    restore_backup(Home(tmp_path / "new"), tmp_path / "rescued")
+    assert subjects(tmp_path / "new") == "abcd"
+
+
+def test_a_bad_value_in_an_older_format_is_damage_too(tmp_path):
+    old = shutil.copytree(ROOT / "tests" / "formats" / "1", tmp_path / "old")
+    for database in (old / "backup", old / "home" / "node.db"):
+        change(database, "UPDATE evaluations SET signed = x'ff'")
+    with pytest.raises(HomeError, match="give another backup"):
+        restore_backup(Home(tmp_path / "new"), old / "backup")
+    with pytest.raises(DamagedError, match="no backup was made"):
+        write_backup(Home(old / "home"), tmp_path / "backup")
+    with pytest.raises(DamagedError, match="set aside"):
+        subjects(old / "home")
 
 
 def test_a_damaged_backup_replaces_nothing(home, tmp_path):
