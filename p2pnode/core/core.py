@@ -128,7 +128,7 @@ class Core:
         """The connection has broken, or is to be ended."""
         self._links.close(connection, reason, say_why=say_why)
 
-    def take_output(self) -> tuple[list[Connection], list[Connection]]:
+    def take_output(self) -> tuple[Sequence[Connection], Sequence[Connection]]:
         """The connections to dial, and those that have bytes to send or have closed."""
         return self._links.take_output()
 
@@ -155,10 +155,8 @@ class Core:
         """`terms` are the further arguments of `pose`."""
         question = pose(self._settings, subject, *terms)
         if not question.hops:
-            return (yield from self._assessor.look(question))
-        answer, search = yield from self._assessor.assess(question)
-        self._changes.note(question, answer, search)
-        return answer
+            return self._assessor.look(question)
+        return self._assessor.assess(question, self._changes.note)
 
     def assess_many(self, subjects: Sequence[str], *terms: Any) -> Work[list[Assessment]]:
         return all_of(self.assess(subject, *terms) for subject in subjects)

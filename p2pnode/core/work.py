@@ -4,7 +4,7 @@ Work resumes at once when its result is there, so nothing else runs in between.
 """
 
 from collections.abc import Callable, Generator, Iterable
-from typing import Any, Generic, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar, cast
 
 from p2pnode_protocol.errors import Error
 
@@ -45,24 +45,20 @@ class Pending(Generic[T]):
 
     def succeed(self, result: T) -> None:
         if not self.is_done:
-            self._result = result
-            self._wake()
+            self._result, self.is_done = result, True
+            while self._waiting:
+                self._waiting.pop(0)()
 
     def fail(self, error: Error) -> None:
         if not self.is_done:
             self.error = error
-            self._wake()
+            self.succeed(cast(T, None))
 
     def when_done(self, action: Callable[[], None]) -> None:
         if self.is_done:
             action()
         else:
             self._waiting.append(action)
-
-    def _wake(self) -> None:
-        self.is_done = True
-        while self._waiting:
-            self._waiting.pop(0)()
 
 
 class _Running(Generic[T]):
@@ -84,7 +80,7 @@ class _Running(Generic[T]):
             self._reply.fail(Error(f"internal error ({bug!r}): please report it"))
             raise
         else:
-            pending.when_done(self.resume)
+            pending._waiting.append(self.resume)  # Only what is not done is ever yielded.
             return
         self._reply.succeed(result)
 

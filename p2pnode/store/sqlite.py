@@ -42,6 +42,7 @@ _PEER = (
     "id, name, host, port, consult, rank, p, c, recent,"
     " shared_p, shared_c, shared_recent, must_remind"
 )
+_encode = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 _STANDINGS = ("standings", "shared_standings")
 _SEEN_SCANNED = 16_384  # Rows looked at for one author at a time: they have no index for it.
 _KNOWS = " UNION ALL ".join(
@@ -442,7 +443,7 @@ class SqliteStore:
             self._run(
                 "REPLACE INTO advice (subject, time, advice, heard, evidence, shared_only)"
                 " VALUES (?, ?, ?, ?, ?, ?)",
-                (subject, time, json.dumps(advice), b"".join(heard), evidence, is_shared_only),
+                (subject, time, _encode(advice), b"".join(heard), evidence, is_shared_only),
             )
         else:
             self._run("DELETE FROM advice WHERE subject = ?", (subject,))

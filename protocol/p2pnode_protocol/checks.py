@@ -8,9 +8,11 @@ from numbers import Real
 from . import limits
 from .errors import InputError, quote
 
+_NUMBERS = (float, int, Real)  # The plain ones first: the last is slow to check.
+
 
 def check_number(value: object, what: str, low: float = 0.0, high: float = math.inf) -> float:
-    if isinstance(value, float | Real) and not isinstance(value, bool):
+    if isinstance(value, _NUMBERS) and not isinstance(value, bool):
         try:
             number = float(value)
         except OverflowError:

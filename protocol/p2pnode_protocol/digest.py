@@ -7,7 +7,7 @@ once in four million look-ups for each thousand subjects.
 import hashlib
 import struct
 from array import array
-from bisect import bisect_left
+from bisect import bisect_right
 from collections.abc import Collection, Iterator
 from functools import lru_cache
 
@@ -52,9 +52,8 @@ class Digest:
     def __contains__(self, fingerprint: int) -> bool:
         if fingerprint in self.recent or not self._whole:
             return True
-        for run in self._runs:
-            place = bisect_left(run, fingerprint)
-            if place < len(run) and run[place] == fingerprint:
+        for run in self._runs:  # noqa: SIM110 - `any` would double the time of every look-up.
+            if run[bisect_right(run, fingerprint) - 1] == fingerprint:
                 return True
         return False
 

@@ -12,6 +12,7 @@ from nacl.exceptions import BadSignatureError
 from .errors import ProtocolError
 
 KEY_BYTES = 32
+ID_LETTERS = 56
 ENVELOPE_BYTES = KEY_BYTES + 64
 
 _ID_SHAPE = re.compile(r"[a-z2-7]{56}")
@@ -65,7 +66,7 @@ def id_of(key: bytes) -> str:
 
 
 def is_node_id(value: object) -> bool:
-    return type(value) is str and len(value) == 56 and _holds_a_key(value)
+    return type(value) is str and len(value) == ID_LETTERS and _holds_a_key(value)
 
 
 @lru_cache(maxsize=8192)

@@ -9,7 +9,7 @@ from . import limits
 from .addresses import SCHEME, parse_address
 from .checks import check_text
 from .errors import InputError, quote
-from .identity import is_node_id
+from .identity import ID_LETTERS, is_node_id
 
 _HEX_HASH = re.compile(r"[0-9a-f]{40}")
 _BASE32_HASH = re.compile(r"[a-z2-7]{32}")
@@ -30,7 +30,7 @@ def canonical_subject(value: object) -> str:
     # A magnet link may be far longer than the subject that it stands for.
     text = check_text(value, "subject", None)
     lowered = text.lower()
-    if is_node_id(lowered):
+    if len(text) == ID_LETTERS and is_node_id(lowered):
         return lowered
     if "." in text or ":" in text:
         if lowered.startswith(SCHEME):
@@ -43,7 +43,8 @@ def canonical_subject(value: object) -> str:
             raise InputError(
                 f"bad subject {quote(text)}: after ip: give an address, like ip:203.0.113.7"
             )
-    return check_text(text, "subject", limits.SUBJECT_BYTES)
+    is_short = 4 * len(text) <= limits.SUBJECT_BYTES
+    return text if is_short else check_text(text, "subject", limits.SUBJECT_BYTES)
 
 
 def is_canonical(subject: str) -> bool:

@@ -58,7 +58,8 @@ class Connection:
         if not self.closed:
             self.link.send_frame(frame)
             self.unsent += len(frame)
-            self.flush()
+            if not self._is_listed:
+                self.flush()
 
     def flush(self) -> None:
         if not self._is_listed:

@@ -1,7 +1,7 @@
 """Keeps one link with each peer: dialling, backing off, duplicates and dead connections."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
@@ -52,7 +52,9 @@ class Links:
         self._dials: list[Connection] = []
         self._ready: list[Connection] = []
 
-    def take_output(self) -> tuple[list[Connection], list[Connection]]:
+    def take_output(self) -> tuple[Sequence[Connection], Sequence[Connection]]:
+        if not (self._dials or self._ready):
+            return (), ()
         taken = self._dials[:], self._ready[:]
         del self._dials[:], self._ready[:]
         return taken

@@ -38,8 +38,14 @@ class DigestIndex(Generic[N]):
         self._indexed.pop(neighbour, None)
 
     def matching(self, fingerprint: int) -> list[N]:
-        holders = [one for one in self._holders.get(fingerprint, ()) if one in self._indexed]
-        return [one for one in (*holders, *self._unindexed) if fingerprint in one.digest]
+        found = []
+        for one in self._holders.get(fingerprint, ()):
+            if one in self._indexed and fingerprint in one.digest:
+                found.append(one)
+        for one in self._unindexed:
+            if fingerprint in one.digest:
+                found.append(one)
+        return found
 
     def _enter(self, neighbour: N, fingerprints: Iterable[int]) -> None:
         for fingerprint in fingerprints:

@@ -99,7 +99,8 @@ class Responder:
             query.guarded or not (own and is_witness(own, self._io.time, self._window))
         ):
             return False
-        own = own and self._unspent(own)
+        if own and not own.ratings:
+            own = self._unspent(own)
         self._answer(connection, query, [Report(own, (), 1.0)] if own else (), True)
         return True
 

@@ -68,7 +68,9 @@ class Assessor:
         """A credibility, a similarity, a route or the set of peers has."""
         self._version += 1
 
-    def assess(self, question: Question) -> Work[tuple[Assessment, Search]]:
+    def assess(
+        self, question: Question, note: Callable[[Question, Assessment, Search], None]
+    ) -> Work[Assessment]:
         """Ask, load, weigh, store and reply. `question` has at least one hop."""
         subject, shown = question.subject, question.shown_categories
         targets = self._roster.targets(subject, question.hops)
@@ -84,7 +86,8 @@ class Assessor:
             if isinstance(dossier.memo, Repeat) and (
                 answer := dossier.memo.answer(inputs, self._io.time, self._decay)
             ):
-                return answer, search
+                note(question, answer, search)
+                return answer
 
         replies = [(peer.id, reports) for peer, reports in search.branches]
         case = self._gather(question, dossier, replies, search.gaps)
@@ -108,7 +111,8 @@ class Assessor:
             yield from self._dossiers.remember(subject, dossier, testimony.news, unsettled)
         if dossier.held and (newer := testimony.overtaking()):
             yield from self._held.replace(newer)
-        return answer, search
+        note(question, answer, search)
+        return answer
 
     def look(
         self, question: Question, earlier: Callable[[Dossier], Replies] | None = None

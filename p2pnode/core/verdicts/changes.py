@@ -105,7 +105,11 @@ class VerdictChanges:
             if key not in heard and (is_narrow or key[0] in silent)
         }
         # A follower gets the verdict on the subject as a whole, whatever was last asked about.
-        whole = question._replace(categories=()) if question.is_guarded else question
+        whole = (
+            question._replace(categories=(), shown_categories=())
+            if question.is_guarded
+            else question
+        )
         self._asked[subject] = _Asked(whole._replace(hops=0), heard | unheard)
         if len(self._asked) > limits.ASKED_SUBJECTS:
             self.recheck([self._asked.popitem(last=False)[0]])

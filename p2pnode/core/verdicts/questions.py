@@ -20,16 +20,8 @@ class Question(NamedTuple):
     model: str
     timeout: float
     scorer: Model | None  # The model itself, if it is one that scores plain ratings.
-    partial_similarity: bool = True
-
-    @property
-    def is_guarded(self) -> bool:
-        return self.model == DEFAULT_MODEL
-
-    @property
-    def shown_categories(self) -> tuple[str, ...]:
-        """Those that the peers are told, and that similarity goes by."""
-        return self.categories if self.partial_similarity else ()
+    is_guarded: bool
+    shown_categories: tuple[str, ...]  # Those that the peers are told, and that similarity goes by.
 
 
 def pose(
@@ -52,5 +44,6 @@ def pose(
         name,
         settings.timeout if timeout is None else check_timeout(timeout),
         None if name in MODELS else make_model(name, params),
-        partial_similarity,
+        name == DEFAULT_MODEL,
+        categories if partial_similarity else (),
     )

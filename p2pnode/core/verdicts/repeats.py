@@ -1,6 +1,7 @@
 """Fresh replies that equal the last ones need no weighing again, until a rating ages a unit."""
 
 import math
+from operator import attrgetter
 
 from p2pnode_protocol.identity import ENVELOPE_BYTES
 
@@ -9,6 +10,11 @@ from ...models.ipbs.guarded import OFFENCE_SECONDS
 from ...results import Assessment
 from ..queries.searches import Search
 from .questions import Question
+
+# Copying through the slots takes a third of the time of a frozen class's own constructor.
+_values = attrgetter(*Assessment.__slots__)
+_SETTERS = [vars(Assessment)[name].__set__ for name in Assessment.__slots__]
+_set_time = vars(Assessment)["time"].__set__
 
 
 def inputs_of(question: Question, search: Search, versions: object) -> object | None:
@@ -19,11 +25,11 @@ def inputs_of(question: Question, search: Search, versions: object) -> object | 
     if search.gaps or not question.hops or question.scorer:
         return None
     # A signature stands for its evaluation, which must not be kept alive outside the caches' count.
-    branches = {
-        peer.id: [(r[0].signed[:ENVELOPE_BYTES], r[1:]) for r in said]
-        for peer, said in search.branches
-    }
-    return question, versions, branches
+    heard = set()
+    for _, reports in search.branches:
+        for said, path, weight in reports:
+            heard.add((said.signed[:ENVELOPE_BYTES], path, weight))
+    return question, versions, heard
 
 
 class Repeat:
@@ -44,11 +50,11 @@ class Repeat:
             self._until = next_ageing(old, decay)
         if not old.time <= now < self._until:
             return None
-        return Assessment(
-            *(old.subject, old.model, old.trust, old.confidence, old.verdict, old.complete),
-            *(old.witnesses, old.own, old.gaps, old.clock_skew, now, old.window),
-            *(old.good, old.bad, old.appeal, old.warning_window),
-        )
+        answer = object.__new__(Assessment)
+        for put, value in zip(_SETTERS, _values(old), strict=False):
+            put(answer, value)
+        _set_time(answer, now)
+        return answer
 
 
 def next_ageing(answer: Assessment, decay: Decay) -> float:

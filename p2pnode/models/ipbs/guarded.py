@@ -108,6 +108,9 @@ class Hearing:
 
     def _total(self, weighed: Sequence[tuple[float, Witness]]) -> tuple[float, float]:
         opinions = self._opinions
+        if len(weighed) == 1:
+            ((weight, witness),) = weighed
+            return weight * opinions[witness.id].good, weight * opinions[witness.id].bad
         return (
             fsum([weight * opinions[witness.id].good for weight, witness in weighed]),
             fsum([weight * opinions[witness.id].bad for weight, witness in weighed]),

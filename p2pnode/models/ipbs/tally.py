@@ -23,6 +23,9 @@ class Tally(NamedTuple):
     last_good: float = -inf
 
 
+_NOTHING = Tally()
+
+
 class _Counted(NamedTuple):
     rating: Rating
     stake: float
@@ -32,7 +35,12 @@ class _Counted(NamedTuple):
 def tally(evidence: Evidence, ratings: Sequence[Rating], warning_window: float = inf) -> Tally:
     """`ratings` are oldest first."""
     if not ratings:
-        return Tally()
+        return _NOTHING
+    if len(ratings) == 1 and ratings[0].score >= GOOD:  # The commonest case needs no stakes.
+        unit = evidence.decay.unit_of(evidence.now - ratings[0].time)
+        if unit is None:
+            return _NOTHING
+        return Tally(evidence.decay.factor**unit, 0.0, 0, -inf, ratings[0].time)
     counted = _count(evidence, ratings, warning_window)
     found = _sum(counted)
     if found.good and found.bad and evidence.categories:

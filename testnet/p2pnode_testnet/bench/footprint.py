@@ -33,12 +33,13 @@ def measure(quick: bool) -> Iterator[Figure]:
     stored = anyio.run(_stored_bytes, 100 if quick else 20_000, backend="trio")
     yield Figure("stored for a rating of a new subject, with its evaluation", stored[0], "bytes")
     yield Figure("stored for a witness heard, with its advice", stored[1], "bytes")
+    yield Figure("stored for an evaluation held", stored[2], "bytes")
 
 
 async def _idle(links: int, seconds: float, runs: int) -> tuple[float, float, float]:
     async with open_daemon() as daemon, contextlib.AsyncExitStack() as stack:
         for _ in range(links):
-            peer = await stack.enter_async_context(open_asker(daemon.node))
+            peer = await stack.enter_async_context(open_asker(daemon.node, follow=True))
             await daemon.node.add_peer(peer.id)
         await peer.record("mallory", 0.1)
         await daemon.node.reach_peers()
@@ -61,13 +62,14 @@ def _frame_sizes() -> Iterator[Figure]:
     yield Figure("each report of one rating, relayed once", report - empty, "bytes")
 
 
-async def _stored_bytes(count: int) -> tuple[float, float]:
+async def _stored_bytes(count: int) -> tuple[float, float, float]:
     subjects = [f"ip:2001:db8:{number:x}::/64" for number in range(1, count + 1)]
     with tempfile.TemporaryDirectory(prefix="p2pnode-") as folder:
-        homes = [Path(folder, name) for name in ("witness", "asker", "empty")]
+        homes = [Path(folder, name) for name in ("witness", "asker", "empty", "follower")]
         async with (
             open_node(homes[0], "127.0.0.1:0") as witness,
-            open_node(homes[1]) as asker,
+            open_node(homes[1], follow=False) as asker,
+            open_node(homes[3], follow=False) as follower,
             open_node(homes[2]),
         ):
             await witness.import_ratings(
@@ -75,5 +77,7 @@ async def _stored_bytes(count: int) -> tuple[float, float]:
             )
             await asker.join(await witness.invite())
             await asker.assess_many(subjects, timeout=60)
-        rated, heard, empty = ((home / "node.db").stat().st_size for home in homes)
-    return (rated - empty) / count, (heard - empty) / count
+            await follower.join(await witness.invite())
+            await follower.sync()
+        rated, heard, empty, held = ((home / "node.db").stat().st_size for home in homes)
+    return (rated - empty) / count, (heard - empty) / count, (held - empty) / count

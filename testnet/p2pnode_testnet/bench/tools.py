@@ -22,10 +22,10 @@ BITCOIN_OTC = Path("../shared/data/soc-sign-bitcoinotc.csv")
 
 
 @contextlib.asynccontextmanager
-async def open_asker(peer: Node | None = None) -> AsyncIterator[Node]:
-    """A new node in this process, which consults the peer."""
+async def open_asker(peer: Node | None = None, follow: bool = False) -> AsyncIterator[Node]:
+    """A new node in this process, which consults the peer. Following would answer in advance."""
     with tempfile.TemporaryDirectory(prefix="p2pnode-") as home:
-        async with open_node(home) as node:
+        async with open_node(home, follow=follow) as node:
             if peer:
                 await peer.add_peer(node.id, consult=False)
                 await node.add_peer(peer.address)

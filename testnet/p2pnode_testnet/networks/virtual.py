@@ -3,7 +3,7 @@
 import contextlib
 import gc
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from random import Random
 
@@ -145,7 +145,7 @@ class VirtualNetwork:
         self._in_flight += 1
         self.events.at(self.events.clock, self._connect, End(host, connection))
 
-    def transmit(self, host: VirtualHost, connections: list[Connection]) -> None:
+    def transmit(self, host: VirtualHost, connections: Sequence[Connection]) -> None:
         for connection in connections:
             data, counted = connection.take_output()
             connection.sent(counted)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from random import Random
 from typing import Protocol, TypeVar
 
@@ -83,7 +83,7 @@ class Medium(Protocol):
 
     def dial(self, host: VirtualHost, connection: Connection) -> None: ...
 
-    def transmit(self, host: VirtualHost, connections: list[Connection]) -> None: ...
+    def transmit(self, host: VirtualHost, connections: Sequence[Connection]) -> None: ...
 
 
 class _Outcome(list[T | Error]):
