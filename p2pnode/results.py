@@ -77,6 +77,8 @@ class Peer:
     recent: float  # The credibility that `ipbs-guarded` goes by.
     error: str | None  # Why it is not connected, where that is known.
     behind: bool = False  # Whether it has more than its budget has let through.
+    clock_offset: float | None = None  # Seconds that its clock is ahead of ours, where known.
+    warning: str | None = None  # Of a wrong clock or a cloned home.
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,3 +117,4 @@ class Status:
     counters: Mapping[str, int]  # Since the node started.
     block_budget: int = BLOCKS  # These two are the settings.
     relayed_block_budget: int = RELAYED_BLOCKS
+    warnings: tuple[str, ...] = ()  # Of wrong clocks and cloned homes.

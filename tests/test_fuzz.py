@@ -125,7 +125,7 @@ def fuzz_node(random, _):
 
     def run_jobs():
         while io.jobs:
-            work, reply, _ = io.jobs.pop(0)
+            work, reply, *_ = io.jobs.pop(0)
             reply.succeed(work(store))
 
     start(core.add_peer(BOB.id, None, None, True))

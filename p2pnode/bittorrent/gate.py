@@ -1,22 +1,24 @@
 """Who is let in: the node's verdicts on addresses, kept current and put into the IP filter."""
 
 import contextlib
+import functools
+import ipaddress
 import logging
 import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import libtorrent as lt
 
 from p2pnode_protocol.errors import Error
-from p2pnode_protocol.subjects import canonical_subject
+from p2pnode_protocol.subjects import Network, canonical_subject, ranges_of
 
 from .. import blocking
-from ..blocklist.allowlist import Allowlist, Network
+from ..blocklist.allowlist import Allowlist
 from ..blocklist.blocks import Block, block_for, peer_names
 from ..blocklist.budgets import within_budgets
 from ..results import Assessment, Verdict
@@ -58,12 +60,20 @@ class Gate:
         self._asked: dict[str, _Asked] = {}  # Answers from the network, which come first.
         self._held: dict[str, Assessment] = {}  # Distrusted by own and synced evidence.
         self._enforced: dict[str, Assessment] = {}  # What the blocks were made from.
+        self._tunnels: dict[str, str] = {}  # IPv6 addresses met that stand for an IPv4 subject.
         self._cursor = node.next_changes().cursor
         self._budgets = node.status()
         self._sources_over_budget = 0
         self._surveyed = -math.inf
         self._is_lifted = False
         self.blocks: Mapping[str, Block] = {}  # Replaced, never changed.
+
+    def subject_of(self, address: str) -> str:
+        subject = canonical_subject(address)
+        if ":" in address and ":" not in subject[3:]:
+            with self._lock, contextlib.suppress(ValueError):
+                self._tunnels[str(ipaddress.IPv6Address(address))] = subject
+        return subject
 
     def turns_away(self, subject: str) -> bool:
         return subject in self.blocks and not self._policy.observe
@@ -81,7 +91,7 @@ class Gate:
 
     def meet(self, sightings: Iterable[Sighting]) -> None:
         met = [one for one in sightings if not self._filter.host_blocks(one.endpoint[0])]
-        self.vet({canonical_subject(one.endpoint[0]): one.categories for one in met})
+        self.vet({self.subject_of(one.endpoint[0]): one.categories for one in met})
         for endpoint, _, torrent in met:
             if torrent and self._policy.ask_first and self._filter.admits(endpoint[0]):
                 with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
@@ -139,6 +149,9 @@ class Gate:
                 for subject, asked in self._asked.items()
                 if asked.when > oldest or subject in connected or subject in again
             }
+            self._tunnels = {
+                a: s for a, s in self._tunnels.items() if s in self._asked or s in held
+            }
             unasked = {one: () for one in connected if one not in self._asked}
         self._ask(again | unasked)
         self.vet({one: asked.categories for one in connected if (asked := self._asked.get(one))})
@@ -167,7 +180,7 @@ class Gate:
         for torrent in self._session.get_torrents():
             with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
                 addresses |= {peer.ip[0] for peer in torrent.get_peer_info()}
-        return set(map(canonical_subject, addresses))
+        return set(map(self.subject_of, addresses))
 
     def _ask(self, subjects: Mapping[str, Categories]) -> None:
         groups: defaultdict[Categories, list[str]] = defaultdict(list)
@@ -189,6 +202,10 @@ class Gate:
             if not self._is_lifted:
                 self._enforce(peer_names(peers))
 
+    def _ranges(self, subjects: Collection[str]) -> list[str]:
+        met = [address for address, subject in self._tunnels.items() if subject in subjects]
+        return [*(one for subject in subjects for one in _ranges_of(subject)), *met]
+
     def _enforce(self, names: Mapping[str, str]) -> None:
         answers = self._held | {s: one.answer for s, one in self._asked.items() if one.answer}
         unspared = (one for one in answers.values() if not self._allowlist.spares(one.subject))
@@ -203,9 +220,9 @@ class Gate:
             for subject, answer in distrusted.items()
         }
         if not self._policy.observe:
-            rules = {subject[3:]: True for subject in blocks}
+            rules = dict.fromkeys(self._ranges(blocks), True)
             if self._policy.ask_first:
-                rules |= {subject[3:]: False for subject in self._asked.keys() - blocks}
+                rules |= dict.fromkeys(self._ranges(self._asked.keys() - blocks), False)
                 rules |= dict.fromkeys(map(str, self._allowlist.networks), False)
             self._filter.apply(rules, default=self._policy.ask_first)
         verb = "would block" if self._policy.observe else "blocking"
@@ -214,6 +231,11 @@ class Gate:
         for subject in self.blocks.keys() - blocks.keys():
             log.info("the block on %s has ended", subject)
         self.blocks, self._enforced = blocks, distrusted
+
+
+@functools.lru_cache(maxsize=16_384)  # Every block's are wanted each time that one changes.
+def _ranges_of(subject: str) -> tuple[str, ...]:
+    return tuple(map(str, ranges_of(subject)))
 
 
 def _distrusted(answers: Iterable[Assessment]) -> dict[str, Assessment]:

@@ -114,7 +114,7 @@ class Guard:
         """Ask about these addresses now, and return those that may be dealt with."""
         if isinstance(peers, str) or not isinstance(peers, Iterable):
             raise InputError(f"bad peers {quote(peers)}: give a list of addresses")
-        subjects = [(peer, _subject_of(peer)) for peer in peers]
+        subjects = [(peer, self._gate.subject_of(_address_of(peer))) for peer in peers]
         self._gate.vet({subject: () for _, subject in subjects})
         return [peer for peer, subject in subjects if not self._gate.turns_away(subject)]
 
@@ -228,8 +228,8 @@ def _adjust(session: lt.session, policy: Policy) -> Any:
     return {name: settings[name] for name in wanted}
 
 
-def _subject_of(peer: object) -> str:
+def _address_of(peer: object) -> str:
     address = peer[0] if isinstance(peer, tuple) and peer else peer
-    if isinstance(address, str) and (subject := canonical_subject(address)).startswith("ip:"):
-        return subject
+    if isinstance(address, str) and canonical_subject(address).startswith("ip:"):
+        return address
     raise InputError(f"bad peer {quote(peer)}: give an IP address, or an (address, port) pair")

@@ -13,7 +13,7 @@ from .download import Download
 
 TorrentName = str | lt.torrent_handle | lt.torrent_info | lt.add_torrent_params
 
-_BARE_HASH = re.compile(r"[0-9a-f]{40}|[a-z2-7]{32}", re.IGNORECASE)
+_BARE_HASH = re.compile(r"[0-9a-f]{40}|[0-9a-f]{64}|[a-z2-7]{32}", re.IGNORECASE)
 
 
 class Torrent:

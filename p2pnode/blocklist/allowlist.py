@@ -8,11 +8,14 @@ from pathlib import Path
 from p2pnode_protocol.addresses import parse_address
 from p2pnode_protocol.checks import check_flag, check_text
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.subjects import canonical_subject, is_local_address
+from p2pnode_protocol.subjects import (
+    Network,
+    canonical_subject,
+    has_lost_its_host,
+    is_local_address,
+)
 
 from ..errors import HomeError
-
-Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 FILE_NAME = "allowlist"
 
@@ -35,6 +38,10 @@ def parse_network(value: object) -> Network:
         ) from None
     if isinstance(network, ipaddress.IPv6Network) and (ipv4 := network[0].ipv4_mapped):
         return ipaddress.IPv4Network((ipv4, network.prefixlen - 96))
+    if network.version == 6 and network.prefixlen >= 48:  # It may stand for one IPv4 address.
+        first, last = (canonical_subject(str(network[end])) for end in (0, -1))
+        if first == last and "/" not in first:
+            return network_of(first)
     return network
 
 
@@ -58,7 +65,8 @@ class Allowlist:
         if subject not in self._spared:
             network, is_local = network_of(subject), is_local_address(subject)
             # Part of an IPv6 /64 spares all of it: its ratings do not say which part they mean.
-            self._spared[subject] = (is_local and not self._include_local) or any(
+            is_meaningless = has_lost_its_host(subject) or (is_local and not self._include_local)
+            self._spared[subject] = is_meaningless or any(
                 one.version == network.version and one.overlaps(network) for one in self.networks
             )
         return self._spared[subject]

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import click
 
+from p2pnode_protocol.subjects import doubt_about
+
 from ..results import Assessment, Peer
 from .arguments import parse_params
 from .evidence import evidence_tree
-from .output import console, json_option, show
+from .output import console, json_option, note, show
 from .session import PeerNames, is_running, open_session
 
 _CATCH_UP_SECONDS = 1.5
@@ -37,6 +39,8 @@ def ask(
         if not is_running(session):  # Friends may have news of those who are offline now.
             session.call(list[Peer], "reach_peers", timeout=_CATCH_UP_SECONDS)
         answer = session.call(Assessment, "assess", subject=names.resolve(subject), **question)
+    if doubt := doubt_about(answer.subject):
+        note(f"p2pnode: {doubt}")
     if as_json:
         show(as_json, answer)
     else:

@@ -10,6 +10,7 @@ from ..blocklist.formats import FORMATS, format_blocks, placeholder
 from ..files.packing import format_suffix
 from ..results import Assessment, Peer, Status
 from .output import counted, json_option, note, show
+from .progress import showing_progress
 from .session import open_session
 from .writing import output_file
 
@@ -54,14 +55,15 @@ def blocklist(
     with open_session(home) as session:
         status = session.call(Status, "status")
         allowlist = Allowlist(home, status.address, extra, include_local)
-        answers = session.call(list[Assessment], "recall", prefix="ip:", model=model)
+        with showing_progress(home, session, "Weighing addresses", "progress.recall"):
+            answers = session.call(list[Assessment], "recall", prefix="ip:", model=model)
         peers = session.call(list[Peer], "peers")
     blocks, warnings, left_out = list_blocks(answers, allowlist, peers, status)
     extension = format_suffix(out) if out else ""
     format = format or (extension if extension in FORMATS else "dat")
     for_transmission = out is not None and out.absolute().parent.name == "blocklists"
     text = format_blocks(blocks, format)
-    rules = text.count("\n")
+    rules = text.count("\n") if format == "p2p" else len(blocks)
     if not text and (never_empty or for_transmission):
         text = placeholder(format)
     if out:

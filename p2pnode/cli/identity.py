@@ -44,6 +44,7 @@ def status(home: Path, as_json: bool) -> None:
         ("running", mode if running else "no (start it with `p2pnode run`)"),
         ("peers", f"{state.connected} of {counted(state.peers, 'peer')} connected"),
         ("ratings", f"{state.ratings:,}"),
+        *(("warning", warning) for warning in state.warnings),
         *((name, f"{count:,}") for name, count in state.counters.items()),
     ]
     show(as_json, {**fields, "home": str(home), "running": running}, *table(("id", state.id), rows))

@@ -61,7 +61,8 @@ def list_peers(home: Path, as_json: bool) -> None:
 
 def _link(peer: Peer) -> str:
     state = "connected" if peer.connected else ": ".join(filter(None, ("offline", peer.error)))
-    return f"{state}; it has more than its budget lets in" if peer.behind else state
+    behind = "it has more than its budget lets in" if peer.behind else None
+    return "; ".join(filter(None, (state, behind, peer.warning)))
 
 
 @peer.command()

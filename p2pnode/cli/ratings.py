@@ -7,11 +7,13 @@ import click
 
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.subjects import doubt_about
 
 from .arguments import parse_amounts
 from .evidence import rating_details
-from .output import counted, json_option, show, table
-from .session import PeerNames, open_session
+from .output import counted, json_option, note, show, table
+from .progress import showing_progress
+from .session import PeerNames, is_running, open_session
 
 _WORDS = {"good": 1.0, "bad": 0.0}
 
@@ -50,6 +52,8 @@ def rate(
     with open_session(home) as session:
         names = PeerNames(session)
         rating = session.call(Rating, "record", subject=names.resolve(subject), **details)
+        if is_running(session) and (doubt := doubt_about(rating.subject)):  # Its log is elsewhere.
+            note(f"p2pnode: {doubt}")
     show(as_json, rating, f"Rated {names.describe(rating.subject)} {rating.score:g}.")
 
 
@@ -70,7 +74,7 @@ def retract(home: Path, subject: str, as_json: bool) -> None:
 @click.pass_obj
 def history(home: Path, subject: str | None, as_json: bool) -> None:
     """List this node's own ratings, oldest first."""
-    with open_session(home) as session:
+    with open_session(home) as session, showing_progress(home, session, "Reading the history"):
         names = PeerNames(session)
         ratings = session.call(list[Rating], "history", subject=subject and names.resolve(subject))
     if as_json or not ratings:

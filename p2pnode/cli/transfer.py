@@ -16,6 +16,7 @@ from ..results import Status, Synced
 from .evidence import describe_gap
 from .file_options import name_in_file, rating_file_options
 from .output import counted, json_option, note, show
+from .progress import showing_progress
 from .session import PeerNames, open_session
 from .writing import csv_writer, output_file, stdout_as_file
 
@@ -38,7 +39,11 @@ def import_history(
     """Add a FILE of ratings to this node's history: all or nothing, and none twice."""
     rows = _rows_of_one_rater(_read_history(file, read), rater, file)
     ratings = [_fields(row, file) for row in rows]
-    with open_session(home) as session:
+    steps = 3 * len(ratings)  # The node checks, stores and signs each.
+    with (
+        open_session(home) as session,
+        showing_progress(home, session, "Importing", "progress.import", steps),
+    ):
         added = session.call(int, "import_ratings", ratings=ratings)
     known = len(rows) - added
     line = f"Imported {counted(added, 'rating')}; {known:,} were already in the history."
@@ -62,7 +67,7 @@ def export(
     """Write this node's history as a rating file."""
     from ..files.writer import json_line, table_rows
 
-    with open_session(home) as session:
+    with open_session(home) as session, showing_progress(home, session, "Reading the history"):
         node_id, history = session.call(Status, "status").id, session.call(list[Rating], "history")
     ratings = [rating for rating in history if not (shared_only and rating.private)]
     if as_json and out is None:

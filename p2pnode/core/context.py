@@ -26,6 +26,8 @@ class Job(NamedTuple, Generic[T]):
     work: Callable[[Store], T]
     reply: Reply[T]
     durable: bool = True  # Without it, a write outlives the process but maybe not a power cut.
+    is_long: bool = False  # While it runs, a driver may let those that only read go past it.
+    reads_only: bool = False
 
 
 class Traffic(NamedTuple):
@@ -75,10 +77,18 @@ class Context:
         self._requests_made += 1
         return self._requests_made
 
-    def store(self, work: Callable[[Store], T], *, durable: bool = True) -> Pending[T]:
+    def store(
+        self, work: Callable[[Store], T], *, durable: bool = True, is_long: bool = False
+    ) -> Pending[T]:
         """Run a transaction. It may be on another thread, so it must touch only the store."""
         pending: Pending[T] = Pending()
-        self.jobs.append(Job(work, pending, durable))
+        self.jobs.append(Job(work, pending, durable, is_long))
+        return pending
+
+    def read(self, work: Callable[[Store], T]) -> Pending[T]:
+        """It may miss a write that has not replied yet."""
+        pending: Pending[T] = Pending()
+        self.jobs.append(Job(work, pending, False, False, True))
         return pending
 
     def compute(self, work: Callable[[], T]) -> Pending[T]:

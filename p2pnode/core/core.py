@@ -24,6 +24,7 @@ from .evidence.held import Held
 from .evidence.transactions import Update
 from .links.connection import Connection, Line
 from .links.links import ChannelMaker, Links
+from .links.warnings import about_node
 from .peers.admission import Admission
 from .peers.roster import Neighbour, Roster
 from .queries.publisher import Publisher
@@ -71,7 +72,7 @@ class Core:
         self._following = Following(io, node_id, settings, roster, held, verified)
         self._feeds = Feeds(io, node_id, settings.share_local_addresses, held, snapshot.epoch)
         self._ledger = ledger = Ledger(
-            io, identity, settings, roster, dossiers, snapshot, self._on_dealing
+            io, identity, settings, roster, publisher, dossiers, snapshot, self._on_dealing
         )
         self._reminders = Reminders(io, node_id, roster, held, ledger, self._feeds.start_over)
         self._assessor = Assessor(io, node_id, settings, roster, searches, dossiers, held, ledger)
@@ -83,6 +84,7 @@ class Core:
 
     def start(self) -> None:
         """Begin to dial peers, and to sync if that is set."""
+        self._io.background(self._ledger.respell())
         self.dial()
         if interval := self._settings.sync_interval:
             self._io.background(self._following.keep_synced(interval))
@@ -147,7 +149,7 @@ class Core:
     ) -> None:
         """Go by another node's credibilities from now on, in memory only."""
         self._ledger.take_lessons(peers, standings)
-        self._assessor.weights_changed()
+        self._on_weights(self._held.by_author)
 
     # For `Node`.
 
@@ -162,10 +164,13 @@ class Core:
         return all_of(self.assess(subject, *terms) for subject in subjects)
 
     def recall(self, subjects: Sequence[str], model: str | None) -> Work[list[Assessment]]:
+        self._io.counters["progress.recall"] += len(subjects)
         return all_of(self.assess(subject, (), 0, model) for subject in subjects)
 
     def subjects(self, prefix: str) -> Work[list[str]]:
-        return iter(self._io.store(lambda store: store.subjects(prefix)))
+        return iter(
+            self._io.store(lambda store: store.subjects(prefix), durable=False, is_long=True)
+        )
 
     def sync(self, hops: int | None, seconds: float) -> Work[Synced]:
         self._dossiers.tidy()
@@ -187,7 +192,11 @@ class Core:
         return self._ledger.import_ratings(ratings)
 
     def history(self, subject: str | None) -> Work[list[Rating]]:
-        return iter(self._io.store(lambda store: store.ratings(subject)))
+        return iter(
+            self._io.store(
+                lambda store: store.ratings(subject), durable=False, is_long=subject is None
+            )
+        )
 
     def set_interests(self, interests: Mapping[str, float]) -> Work[None]:
         yield from self._publisher.set_interests(interests)
@@ -236,7 +245,7 @@ class Core:
         return self._admission.join(invitation, name)
 
     def status(self, endpoint: Endpoint | None) -> Work[Status]:
-        ratings = yield from self._io.store(lambda store: store.count_ratings())
+        ratings = yield from self._io.read(lambda store: store.count_ratings())
         links = self.open_links()
         return Status(
             id=self._id,
@@ -248,6 +257,9 @@ class Core:
             counters=dict(sorted(self._io.counters.items())),
             block_budget=self._settings.block_budget,
             relayed_block_budget=self._settings.relayed_block_budget,
+            warnings=about_node(
+                [peer.line for peer in self._roster.peers.values()], self._io.clock
+            ),
         )
 
     # Between the rooms.
@@ -280,7 +292,9 @@ class Core:
 
     def _on_subjects(self, subjects: Sequence[str]) -> None:
         """Own or held evaluations of these have changed."""
-        for subject in subjects:
+        if len(subjects) > limits.MANY_CHANGES:
+            self._dossiers.forget_all()
+        for subject in subjects if len(subjects) <= limits.MANY_CHANGES else ():
             self._dossiers.forget(subject)
         if subjects:
             self._assessor.evidence_changed()
@@ -298,7 +312,7 @@ class Core:
 
     def _on_dealing(self, change: Change) -> None:
         self._on_subjects(change.subjects)
-        if self._publisher.publish(change.evaluations):
+        if change.marks or self._publisher.publish(change.evaluations):
             self._feeds.own_word_changed()
         if change.held and change.held.holdings:
             self._held.apply(change.held)
@@ -352,6 +366,10 @@ class Core:
             connection.send(messages.Pong(message.number))
         elif type(message) is messages.Pong:
             self._links.on_pong(peer.line, message.number)
+        elif type(message) is messages.Clock:
+            self._links.on_clock(peer.line, message)
+        elif type(message) is messages.Cloned:
+            self._links.on_cloned(peer.line)
         elif type(message) is messages.Goodbye:
             self.close(connection, message.reason)
         else:

@@ -19,6 +19,7 @@ class Snapshot(NamedTuple):
     outcomes: Outcomes
     standings: dict[str, float]
     shared_standings: dict[str, float]
+    has_old_forms: bool
     epoch: int
     sync_states: dict[str, SyncState]
     sources: list[Source]
@@ -38,6 +39,7 @@ class Snapshot(NamedTuple):
             store.outcomes(),
             store.standings(),
             store.standings(is_shared=True),
+            bool(store.forms()),
             store.epoch(),
             {peer: state for peer in store.synced_peers() if (state := store.sync_state(peer))},
             store.sources(),

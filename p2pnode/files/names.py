@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.subjects import canonical_subject
+from p2pnode_protocol.subjects import INVISIBLE, canonical_subject, doubt_about
 
 from .formulas import unguard_cell
 from .source import Source
@@ -12,8 +12,6 @@ from .source import Source
 RATER_PREFIX = "rater:"
 
 _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f]")
-# Not the joiners U+200C and U+200D, which are part of how Persian and emoji are spelled.
-_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _RESPELLED_ID = re.compile(r"\d+\.0+|\d(?:[.,]\d+)?E\+\d\d")  # By pandas, and by Excel.
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!"}
@@ -21,7 +19,7 @@ _LONGEST_BEYOND_ASCII = 16_384  # Putting accents in order takes quadratic time.
 
 
 def plain_text(text: str) -> str:
-    return text if text.isascii() else _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text))
+    return text if text.isascii() else _ODD_SPACE.sub(" ", INVISIBLE.sub("", text))
 
 
 class Names:
@@ -31,6 +29,7 @@ class Names:
         self._source = source
         self._is_guarded = is_guarded
         self._spellings: dict[str, str] | None = {}  # None once it has warned.
+        self._doubts = not source.is_export
 
     def text(self, cell: str) -> str:
         text = unguard_cell(cell) if self._is_guarded else cell
@@ -50,6 +49,9 @@ class Names:
         if not text.strip():
             return None
         name = canonical_subject(text)
+        if self._doubts and not name.isdecimal() and (doubt := doubt_about(name)):
+            self._source.warn(f"{doubt}; there may be more")
+            self._doubts = False
         self.look_at(name)
         return name
 

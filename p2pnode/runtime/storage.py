@@ -24,6 +24,15 @@ def run_jobs(store: SqliteStore, jobs: Sequence[Job[Any]]) -> list[Callable[[], 
         return [partial(jobs[0].reply.fail, error)]
 
 
+def run_reads(store: SqliteStore, jobs: Sequence[Job[Any]]) -> list[Callable[[], None]]:
+    """The same beside a store that is busy, for jobs that only read."""
+    try:
+        with contextlib.closing(store.reader()) as reader:
+            return run_jobs(reader, jobs)
+    except HomeError as error:
+        return [partial(job.reply.fail, error) for job in jobs]
+
+
 @contextlib.contextmanager
 def decoding() -> Iterator[None]:
     """Around reading from the store: what is no failure of the disk is a value's fault."""

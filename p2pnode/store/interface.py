@@ -51,8 +51,16 @@ class Store(Protocol):
     def shared_bad_ratings(self, subject: str, limit: int) -> list[Rating]:
         """Those with the highest values, the newest first among equals."""
 
+    def recent_ratings(self, subject: str, since: float, older: int) -> list[Rating]:
+        """As `ratings`, with only the newest `older` of those from before then."""
+
+    def forms(self, subject: str | None = None) -> list[tuple[str, str]]:
+        """Subjects, each with an old spelling of it that an own or held evaluation has. Sorted."""
+
+    def put_form(self, subject: str, form: str) -> None: ...
+
     def knows(self, subject: str) -> bool:
-        """Whether there is any rating, foreign evaluation or advice about it."""
+        """Whether there is any rating, foreign evaluation, old spelling or advice about it."""
 
     def has_ratings(self, subject: str) -> bool: ...
 
@@ -72,7 +80,7 @@ class Store(Protocol):
     def put_standings(self, standings: Mapping[str, float], is_shared: bool = False) -> None: ...
 
     def subjects(self, prefix: str) -> list[str]:
-        """Of own ratings and held evaluations, sorted."""
+        """Of own ratings and held evaluations, in today's spelling, sorted."""
 
     def count_ratings(self) -> int: ...
 

@@ -50,6 +50,7 @@ class MemoryStore:
         self._advice: dict[str, tuple[Unsettled, float]] = {}
         self._settled: dict[str, tuple[Settled, float]] = {}
         self._forgotten: dict[str, Forgotten] = {}
+        self._forms: dict[str, set[str]] = {}
         self._epoch = 1
         self._outcomes = Outcomes()
         self._standings: tuple[dict[str, float], dict[str, float]] = {}, {}
@@ -88,8 +89,19 @@ class MemoryStore:
         bad = [r for r in self.ratings(subject) if r.score < GOOD and not r.private]
         return sorted(bad, key=lambda rating: rating.value or 0)[::-1][:limit]
 
+    def recent_ratings(self, subject: str, since: float, older: int) -> list[Rating]:
+        ratings = self.ratings(subject)
+        return ratings[max(bisect_left(ratings, since, key=lambda r: r.time) - older, 0) :]
+
+    def forms(self, subject: str | None = None) -> list[tuple[str, str]]:
+        names = self._forms if subject is None else [subject]
+        return sorted((name, form) for name in names for form in self._forms.get(name, ()))
+
+    def put_form(self, subject: str, form: str) -> None:
+        self._forms.setdefault(subject, set()).add(form)
+
     def knows(self, subject: str) -> bool:
-        tables = (self._ratings, self._seen, self._held, self._advice)
+        tables = (self._ratings, self._seen, self._held, self._advice, self._forms)
         return any(subject in table for table in tables)
 
     def has_ratings(self, subject: str) -> bool:
@@ -111,7 +123,8 @@ class MemoryStore:
         update_standings(self._standings[is_shared], standings)
 
     def subjects(self, prefix: str) -> list[str]:
-        return sorted(name for name in {*self._ratings, *self._held} if name.startswith(prefix))
+        names = {*self._ratings, *self._held, *self._forms}.difference(*self._forms.values())
+        return sorted(name for name in names if name.startswith(prefix))
 
     def count_ratings(self) -> int:
         return sum(map(len, self._ratings.values()))
@@ -335,6 +348,10 @@ class MemoryStore:
         self._invitations.pop(secret_hash, None)
 
     def prune(self, before: float) -> None:
+        pairs, self._forms = self.forms(), {}
+        for subject, form in pairs:
+            if form in self._held or form in self._evaluations:
+                self.put_form(subject, form)
         advice = list(self._advice.items())[-limits.UNSETTLED_ADVICE :]
         self._advice = {subject: row for subject, row in advice if row[1] >= before}
         self._settled = {subject: row for subject, row in self._settled.items() if row[1] >= before}

@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation
+from p2pnode_protocol.subjects import current_form, is_local_address
 
 Step = (
     str | Callable[[sqlite3.Connection], None]
@@ -83,6 +84,8 @@ CREATE TABLE sources (
     routine_floor INTEGER NOT NULL, urgent_floor INTEGER NOT NULL, PRIMARY KEY (peer, author)
 ) WITHOUT ROWID;
 CREATE INDEX sources_by_author ON sources (author);
+CREATE TABLE forms (subject TEXT NOT NULL, form TEXT NOT NULL, PRIMARY KEY (subject, form))
+    WITHOUT ROWID;
 CREATE TABLE sync_states (peer TEXT PRIMARY KEY, state TEXT NOT NULL);
 """
 
@@ -145,10 +148,23 @@ def _hold_each_evaluation_once(database: sqlite3.Connection) -> None:
         run("UPDATE advice SET advice = ? WHERE id = ?", (json.dumps(advice), number))
 
 
+def _respell_subjects(database: sqlite3.Connection) -> None:
+    """Own ratings move to today's form of their subject. What is signed can only be pointed to."""
+    run = database.execute
+    tables = ("ratings", "evaluations", "held", "advice")
+    for (form,) in run(" UNION ".join(f"SELECT subject FROM {t}" for t in tables)).fetchall():
+        if (subject := current_form(form)) != form:
+            run("INSERT INTO forms VALUES (?, ?)", (subject, form))
+            run("UPDATE ratings SET subject = ? WHERE subject = ?", (subject, form))
+            run("UPDATE OR IGNORE advice SET subject = ? WHERE subject = ?", (subject, form))
+            if is_local_address(subject):
+                run("UPDATE evaluations SET local = 1 WHERE subject = ?", (form,))
+
+
 # The steps that make each format from the one before it, starting from an empty file.
 MIGRATIONS: list[tuple[Step, ...]] = [
     (_FORMAT_1,),
-    (_FORMAT_2, _hold_each_evaluation_once, _AFTER_HOLDING_ONCE),
+    (_FORMAT_2, _hold_each_evaluation_once, _AFTER_HOLDING_ONCE, _respell_subjects),
 ]
 
 

@@ -109,7 +109,12 @@ def copies_from_upgrades(path: Path) -> list[Path]:
 
 
 def read_only(path: Path) -> sqlite3.Connection:
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+    return sqlite3.connect(
+        f"{path.absolute().as_uri()}?mode=ro",
+        uri=True,
+        isolation_level=None,
+        check_same_thread=False,
+    )
 
 
 def check_version(database: sqlite3.Connection, path: Path) -> int:

@@ -46,24 +46,29 @@ _encode = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 _STANDINGS = ("standings", "shared_standings")
 _SEEN_SCANNED = 16_384  # Rows looked at for one author at a time: they have no index for it.
 _KNOWS = " UNION ALL ".join(
-    f"SELECT 1 FROM {table} WHERE subject = ?" for table in ("ratings", "seen", "held", "advice")
+    f"SELECT 1 FROM {table} WHERE subject = ?"
+    for table in ("ratings", "seen", "held", "advice", "forms")
 )
 
 
 class SqliteStore:
     """Owns the database connection. Its methods are those of `Store`."""
 
-    def __init__(self, path: Path, owner: str | None = None) -> None:
+    def __init__(self, path: Path, owner: str | None = None, *, reads_only: bool = False) -> None:
         self.is_damaged = False
         self.on_commit: Callable[[int], None] | None = None  # Told each new count of commits.
         self._path = path
         self._in_use = threading.Lock()
         with self._explaining():
-            self._database = schema.connect(path, owner)
+            self._database = schema.read_only(path) if reads_only else schema.connect(path, owner)
         self._run = self._database.execute
         self._is_durable = True
         self._last_change = 0
         self._outcomes: Outcomes | None = None  # Changed by most ratings, so written once a commit.
+
+    def reader(self) -> "SqliteStore":
+        """A second connection, which sees what was last committed while this one is busy."""
+        return SqliteStore(self._path, reads_only=True)
 
     def close(self) -> None:
         with self._in_use:  # A transaction may outlive the task that waited for it.
@@ -157,8 +162,26 @@ class SqliteStore:
         )
         return [_rating(row) for row in rows]
 
+    def recent_ratings(self, subject: str, since: float, older: int) -> list[Rating]:
+        query = f"SELECT {_RATING} FROM ratings WHERE subject = ? ORDER BY time DESC, id DESC"
+        ratings = []
+        with closing(self._run(query, (subject,))) as rows:
+            for rating in map(_rating, rows):
+                older -= rating.time < since
+                if older < 0:
+                    break
+                ratings.append(rating)
+        return ratings[::-1]
+
+    def forms(self, subject: str | None = None) -> list[tuple[str, str]]:
+        where, keys = _where(subject=subject)
+        return self._run(f"SELECT subject, form FROM forms {where} ORDER BY 1, 2", keys).fetchall()
+
+    def put_form(self, subject: str, form: str) -> None:
+        self._run("INSERT OR IGNORE INTO forms VALUES (?, ?)", (subject, form))
+
     def knows(self, subject: str) -> bool:
-        return bool(self._run(_KNOWS, (subject,) * 4).fetchone())
+        return bool(self._run(_KNOWS, (subject,) * 5).fetchone())
 
     def has_ratings(self, subject: str) -> bool:
         return bool(self._run("SELECT 1 FROM ratings WHERE subject = ?", (subject,)).fetchone())
@@ -192,7 +215,9 @@ class SqliteStore:
     def subjects(self, prefix: str) -> list[str]:
         rows = self._run(
             "SELECT subject FROM ratings WHERE subject >= :prefix"
-            " UNION SELECT subject FROM held WHERE subject >= :prefix ORDER BY 1",
+            " UNION SELECT subject FROM held WHERE subject >= :prefix"
+            " UNION SELECT subject FROM forms WHERE subject >= :prefix"
+            " EXCEPT SELECT form FROM forms ORDER BY 1",
             {"prefix": prefix},
         )
         with closing(rows):
@@ -476,6 +501,10 @@ class SqliteStore:
             "DELETE FROM advice WHERE time < ?"
             " OR id <= (SELECT id FROM advice ORDER BY id DESC LIMIT 1 OFFSET ?)",
             (before, limits.UNSETTLED_ADVICE),
+        )
+        self._run(
+            "DELETE FROM forms WHERE NOT EXISTS (SELECT 1 FROM held WHERE held.subject = form)"
+            " AND NOT EXISTS (SELECT 1 FROM evaluations WHERE evaluations.subject = form)"
         )
         self._run("DELETE FROM settled WHERE time < ?", (before,))
         self._run("DELETE FROM seen WHERE time < ?", (before,))

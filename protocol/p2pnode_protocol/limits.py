@@ -39,6 +39,8 @@ HANDSHAKES = 128  # Inbound and unfinished. The oldest gives way, so idlers lock
 HANDSHAKE_SECONDS = 10.0  # Two round trips, even on a bad line.
 QUIET_SECONDS = 15.0  # Then we ping, which also keeps a NAT's mapping alive.
 DEAD_SECONDS = 45.0  # Without one whole message: the link is half-open or trickling.
+CLOCK_WARNING = 1800.0  # Well past any drift, and short of a wrong time zone.
+CLONE_SECONDS = 120.0  # That a clone is spoken of after it last dialled: it tries every 20.
 QUERY_SECONDS = 60.0  # The longest that a peer can make us hold a query.
 QUERIES_PER_SECOND = 50_000  # For each peer; more than one core can ask.
 # For each peer, by the hops left. Each level has four times the room of the one above it, so that
@@ -68,5 +70,6 @@ VERDICT_CHANGES = 65_536  # Kept for a follower that falls behind.
 RECHECKS_IN_FLIGHT = 256  # After a large sync or import, so that other work gets its turn.
 UNSETTLED_ADVICE = 100_000  # Subjects assessed and not yet dealt with. The oldest go first.
 STANDINGS = 8192  # Witnesses whose record is kept. The one settled longest ago goes first.
+MANY_CHANGES = 1024  # In one transaction. Past it, memory is emptied and not brought up to date.
 BLOCKS, RELAYED_BLOCKS = 1000, 200  # The default budgets, on a neighbour's word and from behind it.
 INVITATIONS = 256  # Unused and unexpired.

@@ -117,6 +117,15 @@ class Reminder(NamedTuple):
     evaluations: tuple[bytes, ...]
 
 
+class Clock(NamedTuple):
+    milliseconds: int
+    asks: bool
+
+
+class Cloned(NamedTuple):
+    pass
+
+
 Message = (
     Hello
     | Welcome
@@ -136,6 +145,8 @@ Message = (
     | Hurry
     | Remind
     | Reminder
+    | Clock
+    | Cloned
 )
 
 
@@ -233,6 +244,8 @@ _TYPES: dict[int, tuple[Any, Callable[[Any], bool]]] = {
     15: (Hurry, lambda m: is_count(m.number)),
     16: (Remind, lambda m: is_count(m.number) and _is_cursor(m.after)),
     17: (Reminder, _is_sound_reminder),
+    18: (Clock, lambda m: is_count(m.milliseconds) and type(m.asks) is bool),
+    19: (Cloned, lambda m: True),
 }
 _CODES = {kind: code for code, (kind, _) in _TYPES.items()}
 

@@ -1,6 +1,7 @@
 """Every spelling of a subject maps to one form, so that none escapes its ratings."""
 
 import base64
+import contextlib
 import ipaddress
 import re
 from urllib.parse import parse_qsl
@@ -11,6 +12,41 @@ from .checks import check_text
 from .errors import InputError, quote
 from .identity import ID_LETTERS, is_node_id
 
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+# Not the joiners U+200C and U+200D, which are part of how Persian and emoji are spelled.
+INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_OLD_FORM = re.compile(
+    rf"^ip:2002:|(?i:^btmh:)|/32$|/128$|(?:^|[.:\[])0[0-9]+\.|\.0[0-9]|{INVISIBLE.pattern}"
+)
+_PADDED = re.compile(r"(?<![^:])[0-9]{1,3}(?:\.[0-9]{1,3}){3}$")
+_NAT64, _LOCAL_NAT64 = map(ipaddress.IPv6Network, ("64:ff9b::/96", "64:ff9b:1::/48"))
+_V2_HASH = re.compile(r"[0-9a-f]{64}")
+_V2_NAME = re.compile(r"btmh:1220[0-9a-f]{64}")
+_IPV4_LIKE, _IPV6_LIKE = (
+    r"\d+(?:[.,]\d+){3}",
+    r"\[?[0-9a-f:]*(?:::|(?::[0-9a-f]+){5})[0-9a-f:.]*\]?",
+)
+_LOOK_ALIKES = [
+    (re.compile(pattern, re.IGNORECASE), kind, advice)
+    for pattern, kind, advice in (
+        (
+            rf"(?:{_IPV4_LIKE}|{_IPV6_LIKE}) ?[/-] ?[0-9a-f.:]+|\d+(?:\.(?:\d+|[*x])){{2}}\.[*x]",
+            "a range of addresses",
+            "rate each address by itself",
+        ),
+        (
+            rf"{_IPV4_LIKE}(?:\.\d*)?(?::\d*)?[,;]?|{_IPV6_LIKE}",
+            "an address",
+            "check it for a typo",
+        ),
+        (
+            r"[0-9a-f]{40}|[0-9a-f]{64}|[a-z2-7]{32}|(?:urn:)?btmh:.*|urn:btih:.*",
+            "a torrent's hash",
+            "if it is one, give btih: and the hash",
+        ),
+    )
+]
 _HEX_HASH = re.compile(r"[0-9a-f]{40}")
 _BASE32_HASH = re.compile(r"[a-z2-7]{32}")
 _BRACKETED = re.compile(r"\[(.*)\](?::[0-9]{1,5})?")
@@ -29,14 +65,14 @@ _LOCAL_NETWORKS = tuple(
 def canonical_subject(value: object) -> str:
     # A magnet link may be far longer than the subject that it stands for.
     text = check_text(value, "subject", None)
-    lowered = text.lower()
-    if len(text) == ID_LETTERS and is_node_id(lowered):
+    lowered = text.lower() if text.isascii() else INVISIBLE.sub("", text).strip().lower()
+    if len(lowered) == ID_LETTERS and is_node_id(lowered):
         return lowered
     if "." in text or ":" in text:
         if lowered.startswith(SCHEME):
-            return parse_address(text)[0]
-        if lowered.startswith(("magnet:?", "btih:")):
-            return _torrent(text)
+            return parse_address(INVISIBLE.sub("", text))[0]
+        if lowered.startswith(("magnet:?", "btih:")) or _V2_NAME.fullmatch(lowered):
+            return _torrent(text, lowered)
         if address := _ip_subject(lowered.removeprefix("ip:").strip()):
             return address
         if lowered.startswith("ip:"):
@@ -47,36 +83,83 @@ def canonical_subject(value: object) -> str:
     return text if is_short else check_text(text, "subject", limits.SUBJECT_BYTES)
 
 
+def current_form(subject: str) -> str:
+    """The subject that a stored or signed one stands for. Protocol 1 knew fewer spellings."""
+    if _OLD_FORM.search(subject):
+        with contextlib.suppress(InputError):
+            if (current := canonical_subject(subject)).startswith(("ip:", "btih:")) or is_node_id(
+                current
+            ):
+                return current
+    return subject
+
+
 def is_canonical(subject: str) -> bool:
+    """By today's rules, or by those of protocol 1."""
     try:
-        return canonical_subject(subject) == subject
+        return canonical_subject(subject) == current_form(subject)
     except InputError:
         return False
 
 
+def ranges_of(subject: str) -> list[Network]:
+    """An `ip:` subject's own range, and then those that stand for it in IPv6.
+
+    Teredo puts the address last, after its server's, so no range says which host is meant.
+    """
+    network = ipaddress.ip_network(subject.removeprefix("ip:"))
+    if isinstance(network, ipaddress.IPv6Network):
+        return [network]
+    host = int(network[0])
+    nat64 = ipaddress.IPv6Network(int(_NAT64[0]) | host)
+    return [network, nat64, ipaddress.IPv6Network((0x2002 << 112 | host << 80, 48))]
+
+
+def has_lost_its_host(subject: str) -> bool:
+    """A NAT64 or Teredo /64, which protocol 1 made of any number of unrelated hosts."""
+    if not subject.startswith(("ip:64:ff9b:", "ip:2001:")):
+        return False
+    first = ipaddress.IPv6Address(subject[3:].removesuffix("/64"))
+    return first in _NAT64 or first in _LOCAL_NAT64 or first.teredo is not None
+
+
+def doubt_about(subject: str) -> str | None:
+    """A warning for a plain name that was probably meant as something else."""
+    if subject.startswith(("ip:", "btih:")):
+        return None
+    for pattern, kind, advice in _LOOK_ALIKES:
+        if pattern.fullmatch(subject):
+            return f"{quote(subject)} looks like {kind}, but is taken as a plain name: {advice}"
+    return None
+
+
 def is_local_address(subject: str) -> bool:
     """Whether a canonical subject means another machine to everyone else."""
+    subject = current_form(subject)
     if not subject.startswith("ip:"):
         return False
     address = ipaddress.ip_address(subject[3:].removesuffix("/64"))
     return any(address in network for network in _LOCAL_NETWORKS)
 
 
-def _torrent(text: str) -> str:
-    lowered = text.lower()
+def _torrent(text: str, lowered: str) -> str:
     names = [f"urn:{lowered}"]
     if lowered.startswith("magnet:?"):
         query = parse_qsl(lowered.removeprefix("magnet:?"))
         names = [name.lower() for key, name in query if key.partition(".")[0] == "xt"]
-    for name in names:
-        if name.startswith("urn:btih:"):
-            info_hash = name.removeprefix("urn:btih:").strip()
-            if _HEX_HASH.fullmatch(info_hash):
+    # A hybrid torrent goes by its v1 hash. Trackers know a v2 one by its hash's first 20 bytes.
+    for prefix in ("urn:btih:", "urn:btmh:1220"):
+        for info_hash in [
+            name.removeprefix(prefix).strip() for name in names if name.startswith(prefix)
+        ]:
+            if _V2_HASH.fullmatch(info_hash):
+                return f"btih:{info_hash[:40]}"
+            if prefix == "urn:btih:" and _HEX_HASH.fullmatch(info_hash):
                 return f"btih:{info_hash}"
-            if _BASE32_HASH.fullmatch(info_hash):
+            if prefix == "urn:btih:" and _BASE32_HASH.fullmatch(info_hash):
                 return f"btih:{base64.b32decode(info_hash.upper()).hex()}"
     raise InputError(
-        f"bad subject {quote(text)}: give a btih info-hash of 40 hex or 32 base32 characters"
+        f"bad subject {quote(text)}: give an info-hash of 40 or 64 hex, or 32 base32, characters"
     )
 
 
@@ -85,17 +168,32 @@ def _ip_subject(text: str) -> str | None:
         spellings = [bracketed[1]]
     elif with_port := _WITH_PORT.fullmatch(text):
         spellings = [text, with_port[1]]
+    elif ":" in text:
+        spellings = [text.removesuffix("/64").removesuffix("/128")]
     else:
-        spellings = [text.removesuffix("/64") if ":" in text else text]
+        spellings = [text.removesuffix("/32")]
     for spelling in spellings:
         try:
-            address = ipaddress.ip_address(spelling)
+            # Padding is decimal, as in ipfilter.dat, and never octal.
+            address = ipaddress.ip_address(_PADDED.sub(_unpadded, spelling))
         except ValueError:
             continue
         if isinstance(address, ipaddress.IPv4Address):
             return f"ip:{address}"
-        if address.ipv4_mapped is not None:
-            return f"ip:{address.ipv4_mapped}"
+        if ipv4 := _ipv4_in(address, is_range=text.endswith("/64")):
+            return f"ip:{ipv4}"
         # One subscriber holds a whole /64, and could otherwise shed a rating at no cost.
         return f"ip:{ipaddress.IPv6Address(int(address) >> 64 << 64)}/64"
     return None
+
+
+def _unpadded(octets: re.Match[str]) -> str:
+    return ".".join(str(int(octet)) for octet in octets[0].split("."))
+
+
+def _ipv4_in(address: ipaddress.IPv6Address, is_range: bool) -> ipaddress.IPv4Address | None:
+    if is_range:
+        return address.ipv4_mapped or address.sixtofour
+    if address in _NAT64 or (address in _LOCAL_NAT64 and not int(address) >> 32 & 0xFFFF_FFFF):
+        return ipaddress.IPv4Address(int(address) & 0xFFFF_FFFF)
+    return address.ipv4_mapped or address.sixtofour or (address.teredo or (None, None))[1]

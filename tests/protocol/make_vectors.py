@@ -72,6 +72,8 @@ EXAMPLES = [
     ),
     messages.Remind(8, b""),
     messages.Reminder(8, None, (EVALUATION.signed,)),
+    messages.Clock(int(NOW * 1000), False),
+    messages.Cloned(),
 ]
 
 

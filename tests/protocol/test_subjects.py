@@ -5,11 +5,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from p2pnode_protocol.errors import InputError
-from p2pnode_protocol.subjects import canonical_subject, is_local_address
+from p2pnode_protocol.subjects import (
+    canonical_subject,
+    current_form,
+    doubt_about,
+    is_canonical,
+    is_local_address,
+)
 from tests.support import identity
 
 ID = identity("alice").id
 HASH = "c12fe1c06bba254a9dc9f519b335aa7c1367a88a"
+V2_HASH = HASH + "0123456789abcdef01234567"
 BASE32_HASH = "YEX6DQDLXISUVHOJ6UM3GNNKPQJWPKEK"
 SPELLINGS = {
     ID: [ID.upper(), f"p2pnode://{ID}@127.0.0.1:7411", f" p2pnode://{ID}"],
@@ -17,18 +24,30 @@ SPELLINGS = {
         *("203.0.113.7", "203.0.113.7:6881", "IP:203.0.113.7", "ip:203.0.113.7:6881"),
         *("[::ffff:203.0.113.7]:6881", "::FFFF:203.0.113.7", "::ffff:203.0.113.7:6881"),
         "::ffff:cb00:7107",
+        *("203.0.113.7/32", "203.000.113.007", "203.000.113.007:6881", "::ffff:203.000.113.7"),
+        *("\u202a203.0.113.7\u202c", "\ufeff 203.0.113.7\u200b", "::ffff:203.0.113.7/128"),
+        *("64:ff9b::203.0.113.7", "[64:ff9b::cb00:7107]:1", "64:ff9b:1::cb00:7107"),
+        *("2001:0:c000:201:0:63bf:34ff:8ef8", "2002:cb00:7107:9::1", "ip:2002:cb00:7107:9::/64"),
     ],
     "ip:2001:db8::/64": [
         *("2001:db8::1", "[2001:DB8::1]", "[2001:db8::2]:6881", "2001:db8::1:51413"),
         *("2001:db8::1%eth0", "[2001:db8::1%25eth0]:1", "2001:0db8:0:0:1:2:3:4", "2001:db8::/64"),
+        "2001:db8::1/128",
     ],
+    "ip:8.8.8.10": ["008.008.008.010"],
+    "ip:64:ff9b::/64": ["64:ff9b::203.0.113.7/64"],
     f"btih:{HASH}": [
         *(f"BTIH:{HASH.upper()}", f"btih:{BASE32_HASH}", f"btih:{BASE32_HASH.lower()}"),
         f"magnet:?dn=name&xt=urn%3Abtih%3A{HASH}",
         f"magnet:?xt=urn:btmh:1220ab&xt=urn:btih:{BASE32_HASH}&dn={'x' * 300}",
+        *(f"btih:{V2_HASH}", f"btmh:1220{V2_HASH}", f"magnet:?xt=urn:btmh:1220{V2_HASH}"),
+        f"magnet:?xt=urn:btmh:1220{'0' * 64}&xt=urn:btih:{HASH}",
+        f"\u200ebtih:{HASH}",
     ],
     "Caf\u00e9": [" Cafe\u0301\n"],
     "12:30": [],
+    "203.0.113.0/24": [],
+    "\u200bmallory": [],
     "shop.example:80": [],
 }
 
@@ -62,3 +81,37 @@ def test_local_addresses_are_those_that_mean_another_machine_elsewhere():
     public = "203.0.113.7 172.32.0.1 100.128.0.1 2001:db8::1 mallory"
     assert all(is_local_address(canonical_subject(text)) for text in local.split())
     assert not any(is_local_address(canonical_subject(text)) for text in public.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        *[(t, "range") for t in ("203.0.113.0/24", "2001:db8::/32", "1.2.3.4-1.2.3.9", "1.2.3.*")],
+        *[
+            (t, "an address")
+            for t in ("203.0.113.256", "203.0.113.7.", "203,0,113,7", "2001:db8:::1")
+        ],
+        *[(t, "hash") for t in (HASH, V2_HASH, BASE32_HASH, "btmh:1220ab")],
+        *[(t, None) for t in ("mallory", "12:30", "1.2.3", "2024-01-31", "203.0.113.7", ID, "a/b")],
+    ],
+)
+def test_a_name_that_looks_like_something_else_is_doubted(text, kind):
+    doubt = doubt_about(canonical_subject(text))
+    assert kind in doubt if kind else doubt is None
+
+
+@pytest.mark.parametrize(
+    ("signed", "current"),
+    [
+        ("203.0.113.7/32", "ip:203.0.113.7"),
+        ("203.000.113.007", "ip:203.0.113.7"),
+        ("ip:2002:cb00:7107:9::/64", "ip:203.0.113.7"),
+        (f"btmh:1220{V2_HASH}", f"btih:{HASH}"),
+        ("ip:64:ff9b::/64", "ip:64:ff9b::/64"),
+        ("price/32", "price/32"),
+        ("203.0.113.7", None),
+        (" price/32", None),
+    ],
+)
+def test_what_protocol_1_signed_stands_for_todays_subject(signed, current):
+    assert (current_form(signed) if is_canonical(signed) else None) == current

@@ -24,9 +24,10 @@ class Dossier:
 
     own: tuple[Rating, ...]
     seen: dict[str, Evaluation]  # The newest from each author.
-    held: Sequence[Evaluation]
+    held: Sequence[Evaluation]  # Also under the subject's old spellings.
     unsettled: Unsettled
     settled: Settled
+    since: float = -1.0  # Own ratings from before then may be missing.
     # What a reader has worked out from the above, and so lives exactly as long as they hold.
     memo: object = None
 
@@ -43,15 +44,20 @@ class Dossiers:
         self._window = window
         self._on_prune = on_prune
         self._cached: Cache[str, Dossier] = Cache(limits.CACHED_BYTES)
-        self.at_hand = self._cached.get
         self._saving: dict[str, Dossier] = {}
         self._pruned = 0.0
         self._bytes_since_pruning = 0
 
-    def load(self, subject: str) -> Work[Dossier]:
-        dossier = yield from self._io.store(
-            lambda store: read_dossier(store, subject), durable=False
-        )
+    def at_hand(self, subject: str, is_whole: bool = False) -> Dossier | None:
+        """`is_whole` is for a model that has no window."""
+        dossier = self._cached.get(subject)
+        if dossier is None or dossier.since < 0:
+            return dossier
+        return None if is_whole or self._io.time - self._window < dossier.since else dossier
+
+    def load(self, subject: str, is_whole: bool = False) -> Work[Dossier]:
+        since = -1.0 if is_whole else self._io.time - self._window
+        dossier = yield from self._io.read(lambda store: read_dossier(store, subject, since))
         self._cached.put(subject, dossier, dossier.size())
         return dossier
 
@@ -59,9 +65,11 @@ class Dossiers:
         self, subject: str, dossier: Dossier, news: list[Evaluation], unsettled: Unsettled
     ) -> Work[None]:
         """Store what an assessment brought. If that fails, the assessment still stands."""
-        now, is_cached = self._io.time, self.at_hand(subject) is dossier
+        now, is_cached = self._io.time, self._cached.get(subject) is dossier
         seen = dossier.seen | {said.author: said for said in news}
-        updated = Dossier(dossier.own, seen, dossier.held, unsettled, dossier.settled, dossier.memo)
+        updated = Dossier(
+            dossier.own, seen, dossier.held, unsettled, dossier.settled, dossier.since, dossier.memo
+        )
         is_whole = len(seen) <= limits.SEEN_PER_SUBJECT
         self.forget(subject)
         if is_cached:
@@ -77,7 +85,7 @@ class Dossiers:
             self._io.report(error)
             is_whole = False
         # It is still what the store holds only if nothing else has touched the subject.
-        is_alone = self._saving.pop(subject, None) is updated and not self.at_hand(subject)
+        is_alone = self._saving.pop(subject, None) is updated and not self._cached.get(subject)
         self._cached.drop(subject)
         if is_alone and is_whole:
             self._cached.put(subject, updated, updated.size())
@@ -94,20 +102,26 @@ class Dossiers:
         self._cached.drop(subject)
         self._saving.pop(subject, None)
 
-    def _prune(self, before: float) -> Work[None]:
-        yield from self._io.store(lambda store: store.prune(before))
+    def forget_all(self) -> None:
         self._cached.clear()
         self._saving.clear()
+
+    def _prune(self, before: float) -> Work[None]:
+        yield from self._io.store(lambda store: store.prune(before))
+        self.forget_all()
         self._on_prune(before)
 
 
-def read_dossier(store: Store, subject: str) -> Dossier:
+def read_dossier(store: Store, subject: str, since: float = -1.0) -> Dossier:
+    """Of own ratings from before `since` it reads only as many as an evaluation could hold."""
     if not store.knows(subject):  # Most subjects are strangers, and this is one look-up.
         return Dossier((), {}, (), _NOTHING_UNSETTLED, _NOTHING_SETTLED)
-    own, held = tuple(store.ratings(subject)), store.held(subject)
+    own, held = tuple(store.recent_ratings(subject, since, limits.RATINGS)), store.held(subject)
     seen = {evaluation.author: evaluation for evaluation in store.seen(subject)}
+    held += [said for _, form in store.forms(subject) for said in store.held(form)]
     settled = store.settled(subject) if held else _NOTHING_SETTLED
-    return Dossier(own, seen, held, store.unsettled(subject), settled)
+    is_cut = len(own) >= limits.RATINGS and own[limits.RATINGS - 1].time < since
+    return Dossier(own, seen, held, store.unsettled(subject), settled, since if is_cut else -1.0)
 
 
 def _save(

@@ -110,9 +110,8 @@ class Feeds:
             return self._refuse(connection, request.number, refusal or "in-flight")
         links, local, now = self._held.links(), self._shares_local, self._io.time
         try:
-            page = yield from self._io.store(
-                lambda store: version_1.read_page(store, asker.id, request, links, local, now),
-                durable=False,
+            page = yield from self._io.read(
+                lambda store: version_1.read_page(store, asker.id, request, links, local, now)
             )
         except Error as error:
             log.error("%s", error)
@@ -208,7 +207,7 @@ class Feeds:
 
         page = Page(spent, self._shares_local)
         if own or relays or reweighed or not is_sorted:
-            page = yield from self._io.store(fill, durable=False)
+            page = yield from self._io.read(fill)
         if self._feeds.get(follower) is not feed or feed.request is None or epoch != self._epoch:
             return
         self._spent[follower, request.is_sync] = self._io.clock, page.spent

@@ -17,7 +17,7 @@ from p2pnode_protocol.following import (
 )
 from p2pnode_protocol.messages import Follow, FollowPage, SyncPage, SyncRequest
 from p2pnode_protocol.query import accept_reports, report_fields
-from p2pnode_protocol.subjects import is_canonical, is_local_address
+from p2pnode_protocol.subjects import current_form, is_canonical, is_local_address
 
 from ...store import Source, SyncState
 from ..context import Context
@@ -135,7 +135,12 @@ class Intake:
     def _is_usable(self, said: Evaluation) -> bool:
         """Nobody asked about this subject, and it may end up on a blocklist."""
         subject = said.subject
-        if is_canonical(subject) and (self._shares_local or not is_local_address(subject)):
+        is_about_itself = current_form(subject) == said.author
+        if (
+            is_canonical(subject)
+            and not is_about_itself
+            and (self._shares_local or not is_local_address(subject))
+        ):
             return True
         self._io.counters["dropped.wrong-subject"] += 1
         return False

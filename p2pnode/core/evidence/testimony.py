@@ -16,6 +16,7 @@ from ...models.ipbs.evidence import Branch
 from ...results import Witness
 from ...store import Source, SyncState, mark_of
 from .dossiers import Dossier
+from .spellings import joined
 
 Replies = Sequence[tuple[str, Sequence[Report]]]  # By neighbour.
 
@@ -54,11 +55,24 @@ class Testimony:
             for author, said in sorted(self.newest.items())
             if author not in dossier.seen or said.supersedes(dossier.seen[author])
         ]
+        respelled: defaultdict[str, list[Evaluation]] = defaultdict(list)
         for said in dossier.held:
-            self._consider(said)
+            if said.subject == subject:
+                self._consider(said)
+            else:
+                respelled[said.author].append(said)
         if dossier.seen:
             for author in self.newest.keys() & dossier.seen.keys():
                 self._consider(dossier.seen[author])
+        self.overtaking = [  # The evaluations that are newer than the held copies of them.
+            newest
+            for said in dossier.held
+            if said.subject == subject and (newest := self.newest[said.author]).supersedes(said)
+        ]
+        for author, others in respelled.items():
+            self.newest[author] = joined(
+                subject, [*others, *filter(None, [self.newest.get(author)])]
+            )
 
     def timely(self, author: str, ratings: tuple[Rating, ...]) -> tuple[Rating, ...]:
         """`ratings` are oldest first."""
@@ -67,11 +81,6 @@ class Testimony:
         timely = tuple([rating for rating in ratings if rating.time <= self._latest_time])
         self.skewed[author] = len(ratings) - len(timely)
         return timely
-
-    def overtaking(self) -> list[Evaluation]:
-        """The evaluations that are newer than the held copies of them."""
-        pairs = [(self.newest[said.author], said) for said in self._dossier.held]
-        return [newest for newest, said in pairs if newest.supersedes(said)]
 
     def marks(self, branches: Iterable[Branch]) -> frozenset[bytes]:
         newest = self.newest
@@ -130,7 +139,7 @@ class Testimony:
         """What each neighbour would answer, by the rules of a query, from what is held."""
         neighbours, avoided = self._neighbours, self._subject if avoids_subject else None
         reports: defaultdict[str, list[Report]] = defaultdict(list)
-        for said in self._dossier.held:
+        for said in {said.author: said for said in self._dossier.held}.values():
             for source in neighbours.sources(said.author):
                 state = neighbours.state(source.peer)
                 ways = [

@@ -9,6 +9,7 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation
 from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.routes import Route
+from p2pnode_protocol.subjects import current_form
 
 from ...store import Copy, Holding, Source, Store, SyncState
 
@@ -114,7 +115,9 @@ class Writer:
         if warns:
             self.make_urgent(subject)
         self._authors.add(author)
-        self._update.subjects.append(subject)
+        self._update.subjects.append(current := current_form(subject))
+        if current != subject:
+            store.put_form(current, subject)
         return True
 
     def make_urgent(self, subject: str) -> None:
@@ -131,7 +134,7 @@ class Writer:
         if is_remembered or not said.ratings:
             self.store.put_seen(copy.subject, [said], self._now)
         self._authors.add(author)
-        self._update.subjects.append(copy.subject)
+        self._update.subjects.append(current_form(copy.subject))
         return said
 
 

@@ -1,5 +1,6 @@
 """A transport connection, and the line to a node that outlives each of its connections."""
 
+import math
 from collections.abc import Iterator
 
 from p2pnode_protocol.addresses import Endpoint
@@ -80,6 +81,8 @@ class Line:
 
     __slots__ = (
         "backoff",
+        "clock_offset",
+        "cloned_at",
         "connection",
         "dialling",
         "endpoint",
@@ -89,6 +92,8 @@ class Line:
         "name",
         "pings",
         "redial",
+        "sessions",
+        "told_cloned_at",
     )
 
     def __init__(self, node_id: str) -> None:
@@ -102,6 +107,11 @@ class Line:
         self.backoff = 0.0
         self.error: str | None = None  # Set while it is known to be offline.
         self.pings: dict[int, Pending[None]] = {}
+        self.clock_offset: float | None = None  # How far its clock is ahead of ours, while linked.
+        self.sessions: tuple[bytes, ...] = ()  # Of its last few runs.
+        self.cloned_at = (
+            self.told_cloned_at
+        ) = -math.inf  # When it, and we, were seen running twice.
 
     def __str__(self) -> str:
         return f"{self.name!r} ({self.id[:8]})" if self.name else self.id[:8]

@@ -1,6 +1,7 @@
 """Keeps one link with each peer: dialling, backing off, duplicates and dead connections."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 
 from p2pnode_protocol import limits
@@ -8,12 +9,13 @@ from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.channel import Channel
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.link import Link
-from p2pnode_protocol.messages import Goodbye, Ping
+from p2pnode_protocol.messages import Clock, Cloned, Goodbye, Ping
 
 from ..context import Context, Timer
 from ..work import Pending
 from .connection import Connection, Line
 from .reasons import explain
+from .warnings import about_peer, is_far_off, is_recent
 
 log = logging.getLogger("p2pnode")
 
@@ -22,6 +24,8 @@ ChannelMaker = Callable[[bool, Callable[[int], bytes]], Channel]
 _FIRST_BACKOFF, _BACKOFF_GROWTH, _LAST_BACKOFF = 0.1, 1.4, 20.0
 _STEADY_SECONDS = 5.0  # A link that dies sooner does not reset the back-off.
 _SWEEP_SECONDS = 2.5
+_SESSIONS_KEPT = 4
+_JUMP_SECONDS = 60.0  # Of the clock, when it is set or the machine has slept.
 
 
 class Links:
@@ -48,6 +52,8 @@ class Links:
         self._strangers: dict[str, Line] = {}
         self._sweep: Timer | None = None
         self._pings = 0
+        self._epoch = 0.0  # The time less the steady clock, at the last sweep.
+        self._warned: dict[str, float] = {}
         self._is_dialling = False
         self._dials: list[Connection] = []
         self._ready: list[Connection] = []
@@ -84,6 +90,7 @@ class Links:
 
     def drop(self, node_id: str) -> None:
         line = self._peers.pop(node_id)
+        self._warned.pop(node_id, None)
         line.is_peer, line.endpoint = False, None
         self._io.cancel(line.redial)
         for connection in (line.dialling, line.connection):
@@ -105,6 +112,20 @@ class Links:
     def on_pong(self, line: Line, number: int) -> None:
         if reached := line.pings.pop(number, None):
             reached.succeed(None)
+
+    def on_clock(self, line: Line, message: Clock) -> None:
+        was_far_off = is_far_off(line.clock_offset)
+        line.clock_offset = message.milliseconds / 1000 - self._io.time
+        if is_far_off(line.clock_offset) and not was_far_off:
+            self._warn(line)
+        if message.asks and line.connection:
+            self._show_clock(line.connection, asks=False)
+
+    def on_cloned(self, line: Line) -> None:
+        is_news = not is_recent(line.told_cloned_at, self._io.clock)
+        line.told_cloned_at = self._io.clock
+        if is_news:
+            self._warn(line)
 
     def accept(self) -> Connection:
         if len(self._handshakes) >= limits.HANDSHAKES:
@@ -158,6 +179,8 @@ class Links:
         if visit := self._visits.pop(connection, None):
             visit.succeed(reason)
         line = connection.line
+        if line and reason == "cloned" and not say_why:  # The peer's word, and not ours.
+            self.on_cloned(line)
         if line is None or connection not in (line.connection, line.dialling):
             return
         if line.connection is connection:
@@ -176,6 +199,14 @@ class Links:
             old.send(Ping(0))  # If the old link is in fact dead, this brings that out.
             self.close(connection, "duplicate")
             return
+        session = connection.link.peer_session
+        # A restart begins a new session. Only a second copy comes back with an earlier one.
+        is_clone = bool(old and session != old.link.peer_session and session in line.sessions)
+        if old and is_clone and not self._takes_over(line, old, connection):
+            return
+        line.sessions = (*[one for one in line.sessions if one != session], session)[
+            -_SESSIONS_KEPT:
+        ]
         self._handshakes.pop(connection, None)
         if not connection.link.dialler:
             connection.link.welcome()
@@ -188,12 +219,37 @@ class Links:
         elif line.dialling and not line.dialling.responded:
             self._abandon_dial(line)
         if old:
-            self.close(old, "duplicate")
+            self.close(old, "cloned" if is_clone else "duplicate")
         else:
             log.log(logging.INFO if line.is_peer else logging.DEBUG, "linked with %s", line)
+        line.clock_offset = None
+        self._show_clock(connection, asks=False)
         self._on_linked(line)
         for number in line.pings:  # Last, so that each pong follows the replies to all else.
             connection.send(Ping(number))
+
+    def _takes_over(self, line: Line, old: Connection, new: Connection) -> bool:
+        """The copy that was there first gets its link back, and then keeps it."""
+        is_news = not is_recent(line.cloned_at, self._io.clock)
+        line.cloned_at = self._io.clock
+        if is_news:
+            self._warn(line)
+            return True
+        if old.link.version > 1:
+            old.send(Cloned())
+        old.send(Ping(0))
+        self.refuse(new, "cloned")
+        return False
+
+    def _warn(self, line: Line) -> None:
+        # Once a minute at most, or a peer could fill the log.
+        if line.is_peer and self._io.clock - self._warned.get(line.id, -math.inf) > _JUMP_SECONDS:
+            self._warned[line.id] = self._io.clock
+            log.warning("peer %s: %s", line, about_peer(line, self._io.clock))
+
+    def _show_clock(self, connection: Connection, *, asks: bool) -> None:
+        if connection.link.version > 1 and connection.line and connection.line.is_peer:
+            connection.send(Clock(max(int(self._io.time * 1000), 0), asks))
 
     def _lose(self, line: Line, reason: str) -> None:
         self._strangers.pop(line.id, None)
@@ -201,7 +257,7 @@ class Links:
         if error != line.error and line.is_peer and self._is_dialling:
             level = logging.WARNING if reason == "wrong-key" else logging.INFO
             log.log(level, "no link with %s: %s", line, error)
-        line.error = error
+        line.error, line.clock_offset = error, None
         self._on_lost(line)
         while line.pings:
             line.pings.popitem()[1].succeed(None)
@@ -237,11 +293,15 @@ class Links:
         if endpoint:
             self._dials.append(connection)
         if self._sweep is None and not self._io.reliable:
+            self._epoch = self._io.time - self._io.clock
             self._sweep = self._io.after(_SWEEP_SECONDS, self._probe)
         return connection
 
     def _probe(self) -> None:
+        before, self._epoch = self._epoch, self._io.time - self._io.clock
         for connection in list(self._connections):
+            if connection.link.is_open and abs(self._epoch - before) > _JUMP_SECONDS:
+                self._show_clock(connection, asks=True)
             is_open = connection.link.is_open
             silence = self._io.clock - (connection.heard if is_open else connection.since)
             if silence > (limits.DEAD_SECONDS if is_open else limits.HANDSHAKE_SECONDS):

@@ -14,6 +14,7 @@ _EXPLANATIONS = {
     "stopping": "it has stopped",
     "removed": "the peering was ended",
     "closed": "the connection was closed",
+    "cloned": "it is linked with another copy of this node; stop one of the two",
     "duplicate": "it still holds an older link",
 }
 

@@ -19,6 +19,7 @@ from ...store import PeerRecord
 from ..context import Context
 from ..links.connection import Line
 from ..links.links import Links
+from ..links.warnings import about_peer
 from .allowance import Allowance
 from .digest_index import DigestIndex
 
@@ -182,6 +183,8 @@ class Roster:
             recent=record.credibility.recent,
             error=peer.line.error,
             behind=is_behind,
+            clock_offset=peer.line.clock_offset,
+            warning=about_peer(peer.line, self._io.clock),
         )
 
     def _subscribe(self, peer: Neighbour) -> None:

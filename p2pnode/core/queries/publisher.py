@@ -1,6 +1,6 @@
 """What the node shows its peers: its evaluations, their digest, and its interests."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.cache import Cache
@@ -15,6 +15,8 @@ from ...settings import Settings
 from ..context import Context
 from ..links.connection import Connection
 from ..work import Work
+
+_MARKS_AT_ONCE = 16_384  # So that other work gets its turn.
 
 
 class Publisher:
@@ -60,16 +62,19 @@ class Publisher:
         marks, shared = [], list(filter(self._may_share, evaluations))
         for evaluation in shared:
             self._evaluations.put(evaluation.subject, evaluation, len(evaluation.signed))
-            if (mark := fingerprint(evaluation.subject)) not in self.digest:
-                marks.append(mark)
-        for start in range(0, len(marks), limits.DIGEST_PAGE):
-            page = marks[start : start + limits.DIGEST_PAGE]
-            self.digest.add(page)
-            self._broadcast(digest_page(page, first=False, last=True))
+            marks.append(fingerprint(evaluation.subject))
+        self._add_to_digest(marks)
         return bool(shared)
 
+    def publish_many(self, marks: Sequence[int]) -> Work[None]:
+        """Call it in place of `publish`, with the fingerprints of the shared subjects."""
+        self._evaluations.clear()
+        for start in range(0, len(marks), _MARKS_AT_ONCE):
+            self._add_to_digest(marks[start : start + _MARKS_AT_ONCE])
+            yield from self._io.sleep(0)
+
     def look_up(self, subject: str) -> Work[Evaluation | None]:
-        stored = yield from self._io.store(lambda store: store.evaluation(subject), durable=False)
+        stored = yield from self._io.read(lambda store: store.evaluation(subject))
         if stored is None or not self._may_share(stored):
             return None
         self._evaluations.put(subject, stored, len(stored.signed))
@@ -80,6 +85,11 @@ class Publisher:
         signed = sign_interests(self._identity, interests) if interests else None
         self._interests_message = Interests(signed)
         self._broadcast(self._interests_message)
+
+    def _add_to_digest(self, marks: Sequence[int]) -> None:
+        if new := [mark for mark in marks if mark not in self.digest]:
+            self.digest.add(new)
+            self._broadcast(digest_page(new, first=False, last=True))
 
     def _send_digest(self, connection: Connection) -> None:
         for page in self.digest.pages():

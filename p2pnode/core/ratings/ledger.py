@@ -1,20 +1,26 @@
 """Recording, importing and retracting the node's own ratings."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 
+from p2pnode_protocol import limits
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.subjects import doubt_about
 
 from ...settings import Settings
 from ...store import PeerRecord, Store, update_standings
 from ..context import Context
 from ..evidence.dossiers import Dossiers
 from ..peers.roster import Roster
+from ..queries.publisher import Publisher
 from ..snapshot import Snapshot
 from ..work import Work
 from . import transactions
 from .transactions import Author, Change
+
+log = logging.getLogger("p2pnode")
 
 
 class Ledger:
@@ -26,6 +32,7 @@ class Ledger:
         identity: Identity,
         settings: Settings,
         roster: Roster,
+        publisher: Publisher,
         dossiers: Dossiers,
         snapshot: Snapshot,
         on_change: Callable[[Change], None],
@@ -34,15 +41,19 @@ class Ledger:
         self._identity = identity
         self._settings = settings
         self._roster = roster
+        self._publisher = publisher
         self._dossiers = dossiers
         self._on_change = on_change
         self.outcomes = snapshot.outcomes
         self.standings = snapshot.standings
         self.shared_standings = snapshot.shared_standings  # By shared ratings alone.
         roster.set_unheard(self.shared_standings)
+        self._has_old_forms = snapshot.has_old_forms
 
     def record(self, rating: Rating) -> Work[Rating]:
         author, decay = self._author(), self._settings.ageing
+        if doubt := doubt_about(rating.subject):
+            log.warning("%s", doubt)
         self._dossiers.forget(rating.subject)
         yield from self._change(lambda store: transactions.record(store, author, rating, decay))
         return rating
@@ -53,8 +64,19 @@ class Ledger:
         return self._change(lambda store: transactions.retract(store, author, subject))
 
     def import_ratings(self, given: Sequence[object]) -> Work[int]:
-        author = self._author()
-        return self._change(lambda store: transactions.import_ratings(store, author, given))
+        author, counters = self._author(), self._io.counters
+
+        def step() -> None:  # On the store's thread, which is the only one to write this counter.
+            counters["progress.import"] += 1
+
+        counters["progress.import"] += 0
+        is_long = len(given) > limits.MANY_CHANGES
+        return self._change(lambda s: transactions.import_ratings(s, author, given, step), is_long)
+
+    def respell(self) -> Work[None]:
+        if self._has_old_forms:
+            author = self._author()
+            yield from self._change(lambda store: transactions.respell(store, author))
 
     def learn_back(self, evaluations: Sequence[Evaluation]) -> Work[int]:
         author = self._author()
@@ -87,8 +109,8 @@ class Ledger:
             bool(self._roster.to_remind),
         )
 
-    def _change(self, transaction: Callable[[Store], Change]) -> Work[int]:
-        change = yield from self._io.store(transaction)
+    def _change(self, transaction: Callable[[Store], Change], is_long: bool = False) -> Work[int]:
+        change = yield from self._io.store(transaction, is_long=is_long)
         self._roster.update(change.lessons.peers)
         self.outcomes = change.outcomes or self.outcomes
         update_standings(self.standings, change.lessons.standings)
@@ -96,4 +118,6 @@ class Ledger:
             update_standings(self.shared_standings, change.lessons.shared_standings)
             self._roster.set_unheard(self.shared_standings)
         self._on_change(change)
+        if change.marks:
+            yield from self._publisher.publish_many(change.marks)
         return change.ratings

@@ -82,8 +82,8 @@ class Reminders:
             refusal = "backlog"
         else:
             try:
-                cursor, signed = yield from self._io.store(
-                    lambda store: _read(store, asker.id, *_CURSOR.unpack(place)), durable=False
+                cursor, signed = yield from self._io.read(
+                    lambda store: _read(store, asker.id, *_CURSOR.unpack(place))
                 )
             finally:
                 asker.allowance.end_page()
@@ -94,21 +94,20 @@ class Reminders:
     def _show_latest(self, connection: Connection, author: str) -> Work[None]:
         """A node whose home was put back from a plain copy finds that out in no other way."""
         last = self._held.holdings[author].last
-        copies = yield from self._io.store(
+        copies = yield from self._io.read(
             lambda store: [
                 copy
                 for is_urgent in (False, True)
                 for copy in store.copies(author, is_urgent, last[is_urgent] - 1, 1)
-            ],
-            durable=False,
+            ]
         )
         connection.send(Reminder(0, None, tuple(copy.signed for copy in copies)))
 
     def _check_latest(self, peer: Neighbour, reminder: Reminder) -> Work[None]:
         latest, now = self._own(reminder.evaluations[:2]), self._io.time
         try:
-            is_lost = yield from self._io.store(
-                lambda store: any(is_forgotten(store, said) for said in latest), durable=False
+            is_lost = yield from self._io.read(
+                lambda store: any(is_forgotten(store, said) for said in latest)
             )
         finally:
             peer.allowance.end_page()

@@ -65,7 +65,7 @@ class _Book(NamedTuple):
 def settle(store: Store, rating: Rating, is_shared: bool, decay: Decay, now: float) -> Lessons:
     subject, was_good = rating.subject, rating.score >= GOOD
     asked = store.unsettled(subject)
-    is_held = bool(store.held(subject))
+    is_held = bool(store.held(subject) or store.forms(subject))
     if not (asked.advice or is_held):
         return Lessons()
     settled = store.settled(subject)
@@ -124,7 +124,7 @@ def _held_advice(
     store: Store, rating: Rating, settled: Settled, decay: Decay, now: float
 ) -> tuple[dict[str, Advice], dict[str, frozenset[bytes]], float]:
     """The advice in what is held, the marks behind each neighbour, and the evidence in all."""
-    dossier = read_dossier(store, rating.subject)
+    dossier = read_dossier(store, rating.subject, now - decay.unit * decay.units)
     testimony = Testimony(rating.subject, (), dossier, _StoredNeighbours(store), now)
     branches = testimony.with_held([], (), limits.HOPS)
     standings, shared_standings = [

@@ -1,11 +1,12 @@
 """Transactions on the node's own ratings and evaluations."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from p2pnode_protocol import limits
+from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.evaluations import Evaluation, sign_evaluation
 from p2pnode_protocol.identity import Identity
@@ -19,6 +20,8 @@ from ...store import Store
 from ..evidence.transactions import Update, Writer
 from .settling import Lessons, settle
 
+T = TypeVar("T")
+
 _RATING_FIELDS = {field.name for field in fields(Rating)}
 
 
@@ -31,6 +34,7 @@ class Change(NamedTuple):
     outcomes: Outcomes | None = None
     lessons: Lessons = Lessons()
     held: Update | None = None
+    marks: Sequence[int] = ()  # In place of very many evaluations: their subjects' fingerprints.
 
     @property
     def has_lessons(self) -> bool:
@@ -57,14 +61,17 @@ def record(store: Store, author: Author, rating: Rating, decay: Decay) -> Change
     return _add(store, author, [rating], lessons.evidence)._replace(lessons=lessons)
 
 
-def import_ratings(store: Store, author: Author, given: Iterable[object]) -> Change:
+def import_ratings(
+    store: Store, author: Author, given: Iterable[object], step: Callable[[], None]
+) -> Change:
     """Add those that the history lacks. One without a time matches an equal one at any time.
 
     Equal ratings are counted, so two in one file are both kept, and neither is added twice.
+    `step` is called as each is checked, stored and signed.
     """
     held: dict[tuple[str, bool], Counter[Rating]] = {}
     new, now = [], author.now
-    for rating, is_dated in _check_imported(given, now):
+    for rating, is_dated in _check_imported(_stepping(given, step), now):
         key = rating.subject, is_dated
         if key not in held:
             stored = store.ratings(rating.subject)
@@ -73,24 +80,45 @@ def import_ratings(store: Store, author: Author, given: Iterable[object]) -> Cha
             held[key][rating] -= 1
         else:
             new.append(rating)
-    return _add(store, author, sorted(new, key=lambda rating: rating.time))
+    new.sort(key=lambda rating: rating.time)
+    change = _add(store, author, new, step=step)
+    if len(change.evaluations) <= limits.MANY_CHANGES:
+        return change
+    shared = [said.subject for said in change.evaluations if author.shares(said.ratings[0])]
+    return change._replace(evaluations=(), marks=list(map(fingerprint, shared)))
 
 
 def retract(store: Store, author: Author, subject: str) -> Change:
-    removed, previous = store.delete_ratings(subject), store.evaluation(subject)
+    removed = store.delete_ratings(subject)
     # With only private ratings there is nothing to contradict, and a retraction would betray them.
-    is_out = previous and previous.ratings
+    out = [
+        name for name in (subject, *(f for _, f in store.forms(subject))) if _is_out(store, name)
+    ]
     # After a restore, a peer that cannot remind us may hold what we have lost.
-    may_be_out = author.awaits_reminders and not removed
-    if (
-        is_out
-        or may_be_out
-        or store.forgotten(subject).sequence >= (previous.sequence if previous else 0)
-    ):
-        return _sign(store, author, {subject: ()})._replace(ratings=removed)
-    if author.awaits_reminders:
+    if author.awaits_reminders and not removed:
+        out.append(subject)
+    elif author.awaits_reminders:
         store.put_forgotten(subject, store.forgotten(subject)._replace(is_amended=True))
-    return Change(removed, [subject], [])
+    signed = _sign(store, author, dict.fromkeys(out, ()))
+    return signed._replace(ratings=removed, subjects=[subject])
+
+
+def respell(store: Store, author: Author) -> Change:
+    """Sign under today's spelling what was shared under one of protocol 1."""
+    missing = {}
+    for subject, form in store.forms():
+        old, new = store.evaluation(form), store.evaluation(subject)
+        if old and old.ratings and subject != author.identity.id:
+            shared = [rating for rating in store.ratings(subject) if not rating.private]
+            if len(new.ratings if new else ()) < min(len(shared), limits.RATINGS):
+                missing[subject] = shared
+    return _sign(store, author, missing)
+
+
+def _is_out(store: Store, subject: str) -> bool:
+    own = store.evaluation(subject)
+    is_lost = store.forgotten(subject).sequence >= (own.sequence if own else 0)
+    return is_lost or bool(own and own.ratings)
 
 
 def is_forgotten(store: Store, said: Evaluation) -> bool:
@@ -114,11 +142,15 @@ def learn_back(store: Store, author: Author, evaluations: Iterable[Evaluation]) 
 
 
 def _add(
-    store: Store, author: Author, ratings: Sequence[Rating], known: float | None = None
+    store: Store,
+    author: Author,
+    ratings: Sequence[Rating],
+    known: float | None = None,
+    step: Callable[[], None] | None = None,
 ) -> Change:
     added: defaultdict[str, list[Rating]] = defaultdict(list)
     outcomes = None
-    for rating in ratings:
+    for rating in _stepping(ratings, step):
         is_own = rating.subject == author.identity.id
         if not (is_own or rating.subject in added or store.has_ratings(rating.subject)):
             outcomes = (outcomes or store.outcomes()).after(rating.score >= GOOD, known)
@@ -126,16 +158,21 @@ def _add(
         added[rating.subject] += () if rating.private or is_own else (rating,)
     if outcomes:
         store.put_outcomes(outcomes)
-    signed = _sign(store, author, {s: new for s, new in added.items() if new}, adds=True)
+    signed = _sign(store, author, {s: new for s, new in added.items() if new}, adds=True, step=step)
     return Change(len(ratings), list(added), signed.evaluations, outcomes, held=signed.held)
 
 
 def _sign(
-    store: Store, author: Author, ratings: Mapping[str, Sequence[Rating]], *, adds: bool = False
+    store: Store,
+    author: Author,
+    ratings: Mapping[str, Sequence[Rating]],
+    *,
+    adds: bool = False,
+    step: Callable[[], None] | None = None,
 ) -> Change:
     writer, evaluations = Writer(store, author.now), []
     since = max(author.now - author.window, 0.0)
-    for subject, said in ratings.items():
+    for subject, said in _stepping(ratings.items(), step):
         previous, forgotten = store.evaluation(subject), store.forgotten(subject)
         every = [*previous.ratings, *said] if adds and previous else list(said)
         if adds and len(every) > limits.RATINGS:  # An earlier evaluation may have lost a fraud.
@@ -152,6 +189,13 @@ def _sign(
             store.put_forgotten(subject, forgotten._replace(is_amended=True))
         evaluations.append(evaluation)
     return Change(0, list(ratings), evaluations, held=writer.finish())
+
+
+def _stepping(items: Iterable[T], step: Callable[[], None] | None) -> Iterator[T]:
+    for item in items:
+        yield item
+        if step:
+            step()
 
 
 def _check_imported(ratings: Iterable[object], now: float) -> list[tuple[Rating, bool]]:

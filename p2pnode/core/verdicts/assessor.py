@@ -79,7 +79,10 @@ class Assessor:
         if not search.is_done:
             yield search
 
-        dossier = self._dossiers.at_hand(subject) or (yield from self._dossiers.load(subject))
+        dossiers, is_whole = self._dossiers, question.scorer is not None
+        dossier = dossiers.at_hand(subject, is_whole) or (
+            yield from dossiers.load(subject, is_whole)
+        )
         inputs = None
         if dossier.own or dossier.seen:  # Most first questions are never asked again.
             inputs = inputs_of(question, search, self._version)
@@ -109,8 +112,8 @@ class Assessor:
         dossier.memo = None if inputs is None else Repeat(inputs, answer)
         if testimony.news or unsettled != dossier.unsettled:
             yield from self._dossiers.remember(subject, dossier, testimony.news, unsettled)
-        if dossier.held and (newer := testimony.overtaking()):
-            yield from self._held.replace(newer)
+        if testimony.overtaking:
+            yield from self._held.replace(testimony.overtaking)
         note(question, answer, search)
         return answer
 
@@ -119,7 +122,10 @@ class Assessor:
     ) -> Work[Assessment]:
         """Weigh all that is held, and any `earlier` replies. It sends and changes nothing."""
         subject = question.subject
-        dossier = self._dossiers.at_hand(subject) or (yield from self._dossiers.load(subject))
+        dossiers, is_whole = self._dossiers, question.scorer is not None
+        dossier = dossiers.at_hand(subject, is_whole) or (
+            yield from dossiers.load(subject, is_whole)
+        )
         case = self._gather(
             question._replace(hops=0), dossier, earlier(dossier) if earlier else (), ()
         )

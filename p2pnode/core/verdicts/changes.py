@@ -135,7 +135,9 @@ class VerdictChanges:
                 self._io.background(self._sweep(only_distrusted))
 
     def _take_survey(self) -> Work[None]:
-        subjects = yield from self._io.store(lambda store: store.subjects(""), durable=False)
+        subjects = yield from self._io.store(
+            lambda store: store.subjects(""), durable=False, is_long=True
+        )
         for first in range(0, len(subjects), limits.RECHECKS_IN_FLIGHT):
             batch = subjects[first : first + limits.RECHECKS_IN_FLIGHT]
             yield from all_of(self._check(subject, is_quiet=True) for subject in batch)
@@ -159,7 +161,9 @@ class VerdictChanges:
                 self._sweeps[only_distrusted] = False
                 subjects = [s for s, verdict in self._verdicts.items() if verdict == "distrust"]
                 if not only_distrusted:
-                    held = yield from self._io.store(lambda s: s.subjects(""), durable=False)
+                    held = yield from self._io.store(
+                        lambda s: s.subjects(""), durable=False, is_long=True
+                    )
                     every = dict.fromkeys((*self._asked, *held))
                     subjects = [s for s in every if self._verdicts.get(s) != "distrust"]
                 for first in range(0, len(subjects), limits.RECHECKS_IN_FLIGHT):

@@ -10,6 +10,7 @@ from p2pnode_protocol.ratings import Rating
 from ...models import Model, Score
 from ...store import Store
 from ..context import Context
+from ..evidence.spellings import joined
 from ..work import Pending, Work
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Graph:
             scores = self._compute(model, _Held(list(own), {}), list(said.values()), now)
             return (yield from scores).get(subject)
         if self._held is None or self._held.error:
-            self._held = self._io.store(_load)
+            self._held = self._io.store(_load, durable=False, is_long=True)
         loading = self._held
         held = yield from loading
         newer = [
@@ -70,7 +71,12 @@ class Graph:
 
 
 def _load(store: Store) -> _Held:
-    return _Held(store.ratings(), {(said.subject, said.author): said for said in store.held()})
+    held = {(said.subject, said.author): said for said in store.held()}
+    for subject, form in store.forms():
+        for said in store.held(form):
+            both = held.get((subject, said.author)), held.pop((form, said.author))
+            held[subject, said.author] = joined(subject, [one for one in both if one])
+    return _Held(store.ratings(), held)
 
 
 def _rows(node_id: str, held: _Held, newer: Iterable[Evaluation], now: float) -> "list[Row]":

@@ -14,12 +14,12 @@ from anyio.abc import ByteStream, SocketStream, TaskGroup
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.errors import Error
 
-from ...core import Connection, Context, Core, Reply, begin
+from ...core import Connection, Context, Core, Job, Reply, begin
 from ...errors import ClosedError
 from ...node import Command
 from ...store.sqlite import SqliteStore
 from ..cancelling import asyncio_loop, quickest_check
-from ..storage import run_jobs
+from ..storage import run_jobs, run_reads
 from ..threads import in_thread
 from .carrier import LINGER_SECONDS, Brake, Carrier, Signal
 
@@ -238,8 +238,32 @@ class SocketDriver:
                     await self._jobs_waiting.wait()
                     continue
                 self.io.jobs = []
-                replies = await in_thread(run_jobs, self._store, jobs, limiter=own_thread)
+                if any(job.is_long for job in jobs):
+                    replies = await self._run_long(jobs, own_thread)
+                else:
+                    replies = await in_thread(run_jobs, self._store, jobs, limiter=own_thread)
                 self.run(*replies)
+
+    async def _run_long(
+        self, jobs: list[Job[Any]], own_thread: anyio.CapacityLimiter
+    ) -> list[Callable[[], None]]:
+        """Jobs that only read go past these. They reply first, so that memory ends up right."""
+        replies: list[Callable[[], None]] = []
+        second_thread = anyio.CapacityLimiter(1)
+
+        async def write() -> None:
+            replies.extend(await in_thread(run_jobs, self._store, jobs, limiter=own_thread))
+            self._jobs_waiting.set()
+
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(write)
+            while not replies:
+                if reads := [job for job in self.io.jobs if job.reads_only]:
+                    self.io.jobs = [job for job in self.io.jobs if not job.reads_only]
+                    self.run(*await in_thread(run_reads, self._store, reads, limiter=second_thread))
+                else:
+                    await self._jobs_waiting.wait()
+        return replies
 
 
 async def _dial(endpoint: Endpoint) -> SocketStream:

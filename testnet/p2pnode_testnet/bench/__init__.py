@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 BENCHMARKS = (
     *("queries", "hops", "storage", "footprint", "replay"),
-    *("warnings", "following"),
+    *("warnings", "following", "stalls"),
     *("models", "testnet", "bittorrent"),
     *("floods", "kills", "interruptions", "churn"),
 )

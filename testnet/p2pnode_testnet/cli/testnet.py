@@ -1,6 +1,7 @@
 """`testnet`, and its commands that play a script: `run` and `soak`."""
 
 import itertools
+import logging
 import time
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -91,6 +92,7 @@ def scenarios(name: str | None, as_json: bool) -> None:
 @click.option("--nodes", type=click.IntRange(2, 1000), default=10, show_default=True)
 @click.option("--steps", type=click.IntRange(1), default=300, show_default=True, help="In a run.")
 @click.option("--minutes", default=0.0, help="Go on this long, with the next seed for each run.")
+@click.option("--follow", is_flag=True, help="Let the nodes follow each other.")
 @trace_option
 @json_option
 def soak(
@@ -99,6 +101,7 @@ def soak(
     nodes: int,
     steps: int,
     minutes: float,
+    follow: bool,
     trace: str | None,
     as_json: bool,
 ) -> None:
@@ -109,14 +112,16 @@ def soak(
 
     from ..scenarios import soak as soaking
 
+    logging.getLogger("p2pnode").setLevel(logging.ERROR)  # It sets clocks wrong on purpose.
     deadline, totals = time.monotonic() + 60 * check_number(minutes, "--minutes"), Counter[str]()
     for one in itertools.count(seed):
         try:
             totals.update(
-                anyio.run(soaking.soak, one, network, nodes, steps, trace, backend="trio")
+                anyio.run(soaking.soak, one, network, nodes, steps, trace, follow, backend="trio")
             )
         except soaking.BrokenPromise as broken:
             flags = f"--network {network} --seed {one} --nodes {nodes} --steps {steps}"
+            flags += " --follow" * follow
             raise soaking.BrokenPromise(
                 f"{broken}; to repeat: p2pnode testnet soak {flags}"
             ) from None

@@ -7,7 +7,7 @@ from p2pnode_protocol.channel import Channel
 from p2pnode_protocol.codec import pack
 from p2pnode_protocol.evaluations import read_evaluation
 from p2pnode_protocol.identity import ENVELOPE_BYTES
-from p2pnode_protocol.messages import Answer, Message, decode_message, encode_frame
+from p2pnode_protocol.messages import Answer, FollowPage, Message, decode_message, encode_frame
 from p2pnode_protocol.rating_fields import rating_fields
 
 
@@ -37,6 +37,9 @@ class TamperingChannel:
 
 def forge(message: Message) -> Message:
     """Turn every score in an answer round, and leave the author's key and signature in place."""
+    if isinstance(message, FollowPage):  # Beside the true ones, or its cursors would pass those.
+        entries = [(*entry[:3], [*map(_turned, entry[3]), *entry[3]]) for entry in message.entries]
+        return message._replace(entries=tuple(entries))
     if not isinstance(message, Answer):
         return message
     reports = tuple((_turned(signed), *rest) for signed, *rest in message.reports)

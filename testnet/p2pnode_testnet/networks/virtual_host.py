@@ -161,7 +161,7 @@ class VirtualHost:
         assert self.core is not None
         io = self.io
         while io.jobs:
-            work, reply, _ = io.jobs.pop(0)
+            work, reply, *_ = io.jobs.pop(0)
             try:
                 result = work(self.store)
             except InputError as refusal:

@@ -41,12 +41,17 @@ class BrokenPromise(Error):
 
 
 async def soak(
-    seed: int, network: str, nodes: int, steps: int, trace: str | os.PathLike[str] | None = None
+    seed: int,
+    network: str,
+    nodes: int,
+    steps: int,
+    trace: str | os.PathLike[str] | None = None,
+    follow: bool = False,
 ) -> Counter[str]:
     """Return how often each thing was done and checked, or raise `BrokenPromise`."""
     async with (
-        open_testnet(nodes, network, seed, trace=trace) as net,
-        open_testnet(nodes, "virtual", seed, start_time=net.now) as twin,
+        open_testnet(nodes, network, seed, trace=trace, follow=follow) as net,
+        open_testnet(nodes, "virtual", seed, start_time=net.now, follow=follow) as twin,
     ):
         run = _Run(net, twin)
         await run.wire()

@@ -19,9 +19,9 @@ _TOLERANCE = 1e-6  # The twins' clocks differ by the time that a question takes.
 def copy_credibilities(net: Testnet, twin: Testnet, name: str) -> None:
     """Of peers and of witnesses, as stored: so a node whose memory has drifted is caught too."""
     assert isinstance(twin._network, VirtualNetwork)
-    core = twin._network.hosts[twin[name].id].enter()
     with _open_store(net, name) as store:
-        core.take_lessons(store.peers(), [store.standings(), store.standings(is_shared=True)])
+        peers, standings = store.peers(), [store.standings(), store.standings(is_shared=True)]
+    twin._network.hosts[twin[name].id].run(lambda core: core.take_lessons(peers, standings))
 
 
 @contextlib.contextmanager

@@ -360,3 +360,35 @@ def test_without_libtorrent_the_error_names_the_extra():
     script = "import sys; sys.modules['libtorrent'] = None; import p2pnode.bittorrent"
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "p2pnode[bittorrent]" in result.stderr.splitlines()[-1]
+
+
+def test_a_block_covers_the_ipv6_addresses_that_stand_for_it(node, session):
+    teredo = "2001:0:c000:201:0:63bf:34ff:8ef8"
+    node.record(CHEAT, 0)
+    with attach(session, node) as guard:
+        assert guard.vet([teredo, "64:ff9b::203.0.113.8"]) == ["64:ff9b::203.0.113.8"]
+        for address in (teredo, "64:ff9b::cb00:7107", "2002:cb00:7107:5::1"):
+            assert is_filtered(session, address)
+        assert not is_filtered(session, "64:ff9b::cb00:7108")
+    assert not is_filtered(session, teredo)
+
+
+def test_a_private_rating_blocks_and_sends_no_query(node, friend, session):
+    with attach(session, node, refresh=0.001) as guard:
+        assert guard.vet([CHEAT]) == [CHEAT]
+        before = node.status().counters["queries.sent"]
+        node.record(CHEAT, 0, private=True)
+        wait_until(lambda: is_filtered(session, CHEAT), "the block")
+        for _ in range(3):
+            time.sleep(0.002)
+            guard.flush()
+        assert node.status().counters["queries.sent"] == before
+
+
+def test_one_source_blocks_no_more_than_its_budget(tmp_path, friend, session, caplog):
+    friend.import_ratings([{"subject": one, "score": 0} for one in (CHEAT, OTHER, OTHER)])
+    with blocking.open_node(tmp_path / "wary", block_budget=1) as wary:
+        wary.join(friend.invite(), name="friend")
+        with attach(session, wary) as guard:
+            assert blocked(guard) == [OTHER]
+    assert "2 blocks rest on friend's word alone" in caplog.text

@@ -86,6 +86,9 @@ def arguments(random):
         "standings": (flag,),
         "standing": (node, flag),
         "shared_bad_ratings": (subject, limit),
+        "recent_ratings": (subject, time, limit - 1),
+        "forms": (pick([None, subject]),),
+        "put_form": (subject, pick(SUBJECTS)),
         "make_routine": (time,),
         "subjects": (pick(["", "a", "ip:", "b"]),),
         "add_rating": (

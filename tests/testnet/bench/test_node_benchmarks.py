@@ -14,7 +14,9 @@ def figures(capsys, name):
     return json.loads(capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("name", ["queries", "hops", "storage", "footprint", "churn", "following"])
+@pytest.mark.parametrize(
+    "name", ["queries", "hops", "storage", "footprint", "churn", "following", "stalls"]
+)
 def test_a_benchmark_gives_figures(capsys, name):
     measured = figures(capsys, name)
     assert max(figure["value"] for figure in measured) > 0

@@ -1,0 +1,57 @@
+"""What the release stored or shares under a spelling that it took for a name still counts."""
+
+import pytest
+
+from tests.formats.test_peers import soon
+from tests.formats.versions import TODAY
+
+OLD_FORMS = ["203.0.113.7/32", "203.000.113.007", "2002:cb00:7107::1"]
+NAT64, TEREDO = "64:ff9b::198.51.100.9", "2001:0:c000:201:0:63bf:34ff:8ef8"
+
+
+def told(node, **question):
+    answer = node.assess("203.0.113.7", **question)
+    return answer["verdict"], [len(witness["ratings"]) for witness in answer["witnesses"]]
+
+
+@pytest.mark.slow
+def test_own_and_held_ratings_count_and_are_retracted_after_the_upgrade(released, start, tmp_path):
+    with released.node(tmp_path / "rater") as rater, released.node(tmp_path / "friend") as friend:
+        friend.join(rater.invite())
+        for subject in (*OLD_FORMS, "203.0.113.7", NAT64, TEREDO):
+            rater.record(subject, 0.0)
+        rater.record(OLD_FORMS[0], 0.0, private=True)
+        assert friend.sync()["changed"] == 6
+    listed = TODAY.command(tmp_path / "friend", "blocklist")
+    assert [block["subject"] for block in listed] == ["ip:203.0.113.7"]
+
+    friend = start(TODAY, "friend")
+    assert told(friend, hops=0) == ("distrust", [4])
+    assert [
+        len(w["ratings"]) for w in friend.recall("203.0.113.7", model="mean")[0]["witnesses"]
+    ] == [4]
+    rater, stranger = start(TODAY, "rater"), start(released, "stranger")
+    assert len(rater.history(OLD_FORMS[1])) == 5
+    stranger.join(rater.invite())
+    soon(lambda: told(stranger), ("distrust", [4]))
+    friend.add_peer(rater.address)
+    friend.reach_peers(20)
+    assert told(friend) == ("distrust", [4])
+
+    assert (rater.retract(OLD_FORMS[2]), rater.retract("64:ff9b::/64")) == (5, 1)
+    soon(lambda: told(friend, hops=0), ("unknown", []))
+    assert stranger.assess(OLD_FORMS[0])["witnesses"] == []
+
+
+def test_what_a_released_peer_shares_now_counts_too(released, start):
+    rater, friend = start(released, "rater"), start(TODAY, "friend")
+    friend.join(rater.invite())
+    cursor = friend.next_changes()["cursor"]
+    for subject in (OLD_FORMS[0], "010.000.000.001"):
+        rater.record(subject, 0.0)
+    friend.sync()
+    assert [answer["subject"] for answer in friend.recall()] == ["ip:203.0.113.7"]
+    assert friend.next_changes(cursor)["changes"][0]["subject"] == "ip:203.0.113.7"
+    assert told(friend) == ("distrust", [1])
+    friend.record("203.0.113.7", 1.0)
+    assert friend.peers()[0]["recent"] == 0.35
