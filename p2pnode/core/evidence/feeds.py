@@ -215,7 +215,8 @@ class Feeds:
         feed.is_own_due |= bool(own and not page.has_own_word)
         news |= {relay: links[relay] for relay in page.reweighed}
         behind = page.behind or bool(feed.left_out)
-        if page.entries or news or behind != feed.was_behind or not feed.request.waits:
+        # Ceasing to be behind is no news by itself, or a relay could have us send it for ever.
+        if page.entries or news or behind > feed.was_behind or not feed.request.waits:
             more, entries = page.more or not is_sorted, tuple(page.entries.values())
             feed.request, feed.was_behind = None, behind
             feed.links = {relay: weights for relay, weights in (old | news).items() if weights}

@@ -1,7 +1,9 @@
+import signal
+
 import pytest
 
 from p2pnode.cli import main
-from tests.support import identity
+from tests.support import LOOPBACK, identity
 
 BOB = identity("bob").id
 
@@ -99,3 +101,14 @@ def test_the_home_comes_from_the_environment(person, monkeypatch, capsys):
 
 def test_help_lists_the_testnets_commands_too(person):
     assert {"ask", "demo", "replay"} <= set(person("alice")("--help").split())
+
+
+def test_without_a_running_node_ask_catches_up_first(person):
+    alice, carol = (person(name).start("--listen", LOOPBACK) for name in ("alice", "carol"))
+    bob = person("bob")
+    bob("join", alice("invite"))
+    alice("join", carol("invite"))
+    carol("rate", "mallory", "bad")
+    alice("sync")
+    carol.stop(signal.SIGTERM)
+    assert bob.json("ask", "mallory")["verdict"] == "distrust"

@@ -48,7 +48,8 @@ def test_three_processes_answer_over_two_hops_and_again_after_a_kill(person):
     for victim in (bob, carol):
         assert victim.stop(signal.SIGKILL).code == -signal.SIGKILL
         answer = alice.json("ask", "mallory")
-        assert (answer["complete"], answer["verdict"]) == (False, "unknown")
+        assert (answer["complete"], answer["verdict"]) == (False, "distrust")  # It is held.
+        assert answer["witnesses"][0]["synced"]
         victim.start()
         answer = until_complete(alice, "mallory")
         assert (answer["trust"], answer["witnesses"][0]["path"]) == (0.1, path)

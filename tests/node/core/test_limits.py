@@ -165,7 +165,7 @@ async def test_what_a_peer_has_us_forward_leaves_room_for_our_own_questions(tmp_
                 await loud.send(*(Query(n, "y", (), hops, 60_000) for n in range(room + 1)))
                 assert await loud.receive(Refusal) == Refusal(room, "in-flight")
             await f.add_peer(MALLORY.id, consult=False)
-            assert (await f.assess("x", timeout=60)).verdict == "distrust"
+            assert (await f.assess("x", model="ipbs", timeout=60)).verdict == "distrust"
             assert "refused.in-flight" not in (await h.status()).counters
 
 

@@ -52,6 +52,8 @@ def test_every_route_answers_as_the_description_says(tmp_path):
             assert (answer["verdict"], answer["witnesses"][0]["id"]) == ("distrust", bob.id)
             many = call("POST", "/v1/assess-many", subjects=["nobody", CHEAT], hops=1)
             assert [one["verdict"] for one in many] == ["unknown", "distrust"]
+            chosen = call("POST", "/v1/choose", subjects=[CHEAT, "nobody"], cautious=True)
+            assert [one["subject"] for one in chosen] == ["nobody"]
             rating = call("POST", "/v1/record", subject=CHEAT, score=0, value=9, topic="file")
             assert call("GET", "/v1/history") == [rating]
             assert api.get("/v1/history", params={"subject": "nobody"}).json() == []

@@ -14,8 +14,8 @@ SONG, FILM = File("music", 8 * 10**6), File("film", 2 * 10**9)
 
 
 @contextlib.asynccontextmanager
-async def staged(name):
-    async with open_testnet(seed=2, model="ipbs") as net:
+async def staged(name, follow=False):
+    async with open_testnet(seed=2, model="ipbs", follow=follow) as net:
         attack = await stage(net, Rules(nodes=12), "ipbs", ATTACKS[name], 4)
         await attack.start_day()
         await net.settle()
@@ -38,7 +38,7 @@ async def scores(world, about):
         ("cheats", set(), set()),
         ("slanderers", {0}, {0}),
         *[(n, {0}, {1}) for n in ("ring", "sybils", "mimics", "date-stuffers", "forwarders")],
-        *[(n, set(), {1}) for n in ("on-off", "milkers", "whitewashers")],
+        *[(n, set(), {1}) for n in ("on-off", "on-off-silent", "milkers", "whitewashers")],
     ],
 )
 async def test_lies_arrive(name, of_honest, of_fellows):
@@ -127,3 +127,18 @@ async def test_a_whitewasher_sheds_its_bad_name_overnight():
         await attack.start_day()
         assert await scores(world, cheat) == {1}
         assert idler.subject == idler.node.id
+
+
+@pytest.mark.parametrize("follow", [False, True])
+@pytest.mark.parametrize(("name", "relays"), [("on-off", True), ("on-off-silent", False)])
+async def test_silent_cheats_pass_no_warning_on(name, relays, follow):
+    async with staged(name, follow) as (_, world):
+        for member in world.honest:
+            await member.node.record("x", 0.0)
+        await world.net.settle()
+        answers = [
+            await member.node.assess("x", hops=0 if follow else 3, model="ipbs-guarded")
+            for member in world.honest
+        ]
+        cheats = {attacker.node.id for attacker in world.attackers}
+        assert any(w.path[0] in cheats for answer in answers for w in answer.witnesses) == relays

@@ -98,9 +98,9 @@ def test_a_model_that_needs_the_graph_is_given_one():
 
 def test_a_plan_plays_the_peaceful_world_once():
     runs = plan(["ring", "all"], [0.5, 0, 0.5], ["ipbs"], [0, 1], SMALL)
-    assert len(ATTACKS) == 10
+    assert len(ATTACKS) == 11
     assert [run.attack for run in runs[:3]] == ["none", "ring", "cheats"]
-    assert [run.seed for run in runs] == [0] * 11 + [1] * 11
+    assert [run.seed for run in runs] == [0] * 12 + [1] * 12
     models = [run.model for run in plan(["ring"], [0], ["all"], [0], SMALL)]
     assert models == [*catalogue.model_names(), "none"]
 
@@ -128,4 +128,20 @@ def test_intervals_are_students_over_seeds():
 def test_a_bad_registration_is_refused(name, attack):
     with pytest.raises(InputError):
         register_attack(name)(attack)
-    assert len(ATTACKS) == 10
+    assert len(ATTACKS) == 11
+
+
+def test_providers_can_differ_by_category_and_naming_it_helps():
+    def result(model="ipbs-guarded", **rules):
+        return play(Run("none", 0, model, 1, Rules(nodes=8, days=40, hops=1, failure=0, **rules)))
+
+    assert result("none").bad_downloads == 0 < result("none", taste=0.5).bad_downloads
+    named, unnamed = result(weak=0.3), result(weak=0.3, categories=False)
+    assert named.wrongful_distrust < unnamed.wrongful_distrust
+
+
+def test_caution_declines_whitewashers():
+    rules = [Rules(nodes=8, days=20, hops=1, cautious=cautious) for cautious in (False, True)]
+    bold, wary = [play(Run("whitewashers", 0.5, "ipbs-guarded", 1, one)) for one in rules]
+    assert wary.declined > bold.declined
+    assert wary.bad_downloads < bold.bad_downloads

@@ -1,5 +1,6 @@
 import csv
 import json
+import math
 import os
 import subprocess
 import sys
@@ -106,3 +107,28 @@ def test_a_model_that_needs_the_graph_gets_it_by_sync(tmp_path, capsys):
     (tmp_path / "in.csv").write_text("b,x,10\nx,y,10\nb,z,10\na,b,10\na,y,10\n")
     replay(capsys, tmp_path / "in.csv", "--model", "eigentrust", "--out", tmp_path / "out.csv")
     assert (tmp_path / "out.csv").read_text().split(",")[-1] != "unknown\n"
+
+
+def test_the_summary_counts_warnings_and_losses(tmp_path, capsys):
+    (tmp_path / "in.csv").write_text(HISTORY)
+    summary = replay(capsys, tmp_path / "in.csv", "--model", "ipbs")
+    assert (summary["warned"], summary["wrongly_distrusted"]) == (pytest.approx(2 / 3), 0)
+    assert summary["log_loss"] == pytest.approx(-(4 * math.log(0.5) + math.log(0.9)) / 7)
+    assert [(band["low"], band["rows"], band["good_share"]) for band in summary["calibration"]] == [
+        *((0, 2, 0), (0.4, 4, 0.75), (0.8, 1, 1))
+    ]
+
+
+def test_a_run_of_bad_luck_ranks_well_but_is_no_evidence(tmp_path, capsys):
+    rows = [
+        f"{rater},{rater}{n},{score}" for rater, score in (("a", 9), ("b", -9)) for n in range(5)
+    ]
+    (tmp_path / "in.csv").write_text("\n".join(rows))
+    summary = replay(capsys, tmp_path / "in.csv")
+    assert (summary["auc"] > 0.9, summary["evidence_auc"]) == (True, 0.5)
+
+
+def test_starters_give_a_newcomer_peers_but_never_the_subject(tmp_path, capsys):
+    (tmp_path / "in.csv").write_text("a,good,10\ngood,cheat,-10\nb,cheat,10\nc,cheat,-10\n")
+    alone, started = [replay(capsys, tmp_path / "in.csv", "--starters", n) for n in (0, 3)]
+    assert (alone["warned"], started["warned"], started["starters"]) == (0, 0.5, 3)

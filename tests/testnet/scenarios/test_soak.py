@@ -14,10 +14,13 @@ from tests.testnet.processes import P2PNODE
 SIZES = {"virtual": (10, 300), "tcp": (5, 60), "process": (3, 24)}
 
 
-def test_nothing_is_lost_forged_or_changed_by_faults(command, network):
+@pytest.mark.parametrize(
+    "flags", [[], pytest.param(["--follow"], marks=pytest.mark.slow)], ids=["", "follow"]
+)
+def test_nothing_is_lost_forged_or_changed_by_faults(command, network, flags):
     nodes, steps = SIZES[network]
     code, out, err = command(
-        "soak", "--network", network, "--nodes", nodes, "--steps", steps, "--json"
+        "soak", "--network", network, "--nodes", nodes, "--steps", steps, "--json", *flags
     )
     assert code == 0, err
     counts = json.loads(out)

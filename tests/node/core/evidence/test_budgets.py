@@ -26,7 +26,7 @@ async def count(node, prefix):
 
 
 async def received(node):
-    return (await node.status()).counters["follow.bytes"]
+    return (await node.status()).counters.get("follow.bytes", 0)
 
 
 @pytest.fixture(params=["follow", "sync"])
