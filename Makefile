@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 MINIMUM := $(VENV)/minimum
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo install test test-slow test-minimum test-long fuzz-files lint wheel clean
+.PHONY: demo install test test-slow test-minimum test-long fuzz-files fuzz-wire lint wheel clean
 
 demo: install
 	@$(BIN)/p2pnode demo
@@ -28,6 +28,10 @@ test-long: $(VENV)/.developing
 fuzz-files: $(VENV)/.developing
 	$(PIP) atheris
 	$(BIN)/python -m tests.node.files.fuzzing -max_total_time=$(or $(FUZZ_SECONDS),300) -timeout=10
+
+fuzz-wire: $(VENV)/.developing
+	$(PIP) atheris
+	$(BIN)/python -m tests.fuzzing_wire -max_total_time=$(or $(FUZZ_SECONDS),300) -timeout=10
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

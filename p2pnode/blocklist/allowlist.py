@@ -13,6 +13,7 @@ from p2pnode_protocol.subjects import (
     canonical_subject,
     has_lost_its_host,
     is_local_address,
+    plain_text,
 )
 
 from ..errors import HomeError
@@ -83,7 +84,6 @@ def _read(path: Path) -> list[Network]:
     from ..files.faults import FileFault, naming
     from ..files.limits import ALLOWLIST
     from ..files.loading import read_bytes
-    from ..files.names import plain_text
     from ..files.other_formats import refuse_other_formats
 
     try:

@@ -9,13 +9,19 @@ from .blocks import Block
 FORMATS = ("dat", "p2p", "cidr")
 
 
-def format_blocks(blocks: Sequence[Block], format: str) -> str:
+def format_blocks(blocks: Sequence[Block], format: str, allowed: Sequence[Network] = ()) -> str:
     """Clients are fussy: the spacing, the plain labels and the lack of comments all matter."""
     if format == "p2p":
         # An IPv6 line is an error to qBittorrent here, and ends Deluge's import.
         ipv4 = [block for block in blocks if ":" not in block.first]
         return "".join(f"{_label(block)}:{block.first}-{block.last}\n" for block in ipv4)
-    ranges = [(network, block) for block in blocks for network in ranges_of(block.subject)]
+    allowed = [network for network in allowed if network.version == 6]  # No block is in the rest.
+    ranges = [
+        (network, block)
+        for block in blocks
+        for network in ranges_of(block.subject)
+        if network.version == 4 or not any(map(network.overlaps, allowed))
+    ]
     ranges.sort(key=lambda pair: (pair[0].version, int(pair[0].network_address)))
     return "".join(_line(network, block, format) for network, block in ranges)
 

@@ -62,7 +62,7 @@ def blocklist(
     extension = format_suffix(out) if out else ""
     format = format or (extension if extension in FORMATS else "dat")
     for_transmission = out is not None and out.absolute().parent.name == "blocklists"
-    text = format_blocks(blocks, format)
+    text = format_blocks(blocks, format, allowlist.networks)
     rules = text.count("\n") if format == "p2p" else len(blocks)
     if not text and (never_empty or for_transmission):
         text = placeholder(format)

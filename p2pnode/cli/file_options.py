@@ -99,8 +99,8 @@ _OPTIONS = {
 
 def name_in_file(given: str, names: Container[str], is_rater: bool) -> str | None:
     """A party that a flag names, as the reader spells it, if it is among `names`."""
-    from p2pnode.files.names import RATER_PREFIX, plain_text
-    from p2pnode_protocol.subjects import canonical_subject
+    from p2pnode.files.names import RATER_PREFIX
+    from p2pnode_protocol.subjects import canonical_subject, plain_text
 
     spellings = [canonical_subject(text) for text in (given, plain_text(given)) if text.strip()]
     if is_rater:

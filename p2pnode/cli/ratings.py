@@ -7,7 +7,7 @@ import click
 
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.ratings import Rating
-from p2pnode_protocol.subjects import doubt_about
+from p2pnode_protocol.subjects import canonical_subject, doubt_about
 
 from .arguments import parse_amounts
 from .evidence import rating_details
@@ -65,6 +65,8 @@ def retract(home: Path, subject: str, as_json: bool) -> None:
     """Delete this node's ratings of SUBJECT, and withdraw what it told its peers."""
     with open_session(home) as session:
         count = session.call(int, "retract", subject=PeerNames(session).resolve(subject))
+    if not count and (doubt := doubt_about(canonical_subject(subject))):
+        note(f"p2pnode: {doubt}")
     show(as_json, {"retracted": count}, f"Retracted {counted(count, 'rating')} of {subject}.")
 
 

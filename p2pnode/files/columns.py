@@ -12,9 +12,9 @@ from p2pnode_protocol import ratings
 from p2pnode_protocol.checks import check_text
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.field_kinds import NamedNumbers
+from p2pnode_protocol.subjects import plain_text
 
 from .faults import FileFault
-from .names import plain_text
 from .options import Options
 from .source import Source
 
@@ -171,10 +171,12 @@ def locate_columns(
 
 
 def _usual_columns(headings: Sequence[str], found: Mapping[str, int], line: int) -> dict[str, int]:
-    positions: dict[str, int] = {}
+    # Among such headings, `source` may well mean where the rating comes from.
+    positions = {name: at for name, at in found.items() if headings[at] in ("source", "target")}
+    settled = found.keys() - positions.keys()
     for position, heading in enumerate(headings):
         name = usual_name(heading)
-        if name and name not in found and positions.setdefault(name, position) != position:
+        if name and name not in settled and positions.setdefault(name, position) != position:
             raise FileFault(
                 f"{quote(headings[positions[name]])} and {quote(heading)} could both be the "
                 f"{name}: say which it is with --column {name}=HEADING",

@@ -6,10 +6,11 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from p2pnode_protocol.errors import quote
+from p2pnode_protocol.subjects import plain_text
 
 from .columns import column_name, likeliest_column, plain_heading, usual_name
 from .faults import FileFault
-from .names import Names, plain_text
+from .names import Names
 from .numerals import is_numeral
 from .separators import SPACES, split
 from .source import Source
@@ -17,6 +18,7 @@ from .source import Source
 _ARROW = re.compile(r"<?[-=\u2013\u2014]+>?|<>|[<>\u2190\u2192\u2194\u21d0\u21d2\u21d4]")
 _TIGHT_ARROW = re.compile(r"(<->|<--?|--?>|--|[\u2190\u2192\u2194])")
 _FORWARDS, _BACKWARDS = (">", "\u2192", "\u21d2"), ("<", "\u2190", "\u21d0")
+_NUMBERED = re.compile(r"(?<=[^\d.])\d{1,20}$")
 _LINE_LETTERS = 100_000  # The rest can only be attributes, and csv refuses a longer field.
 _HEAD_ROWS = 200
 _TITLE_ROWS = 5
@@ -91,10 +93,13 @@ def _header(head: list[_Row], source: Source) -> tuple[int, tuple[int, int]]:
         words = [re.sub(r"\W", "", cell) for cell in cells]
         left, right = likeliest_column(words, "rater"), likeliest_column(words, "subject")
         if left is not None and right is not None:
-            if place and (
-                _is_link(cells, head) or any(_has_a_weight(row[2]) for row in head[:place])
-            ):
+            is_link = _is_link(cells, head)
+            # A flow network may have a node called source, below a header that says so too.
+            is_plain = not place and [word.lower() for word in words[:2]] == ["source", "target"]
+            if (is_link and not is_plain) or any(_has_a_weight(r[2]) for r in head[: place + 1]):
                 break
+            if is_link:
+                source.warn(f"took {quote(head[0][1])} for a heading", head[0][0])
             if place:
                 source.warn(f"skipped {place} line(s) of title", head[0][0])
             return place + 1, (left, right)
@@ -124,9 +129,13 @@ def _has_a_weight(cells: list[str]) -> bool:
 
 
 def _is_link(cells: list[str], head: list[_Row]) -> bool:
-    """Whether the row names a node that other links have too."""
-    names = {name for name in cells[:3] if name and not _ARROW.fullmatch(name)}
-    return any(other != cells and names & set(other[:3]) for _, _, other in head)
+    """Whether the row names a node that other links have too, or one that is numbered alike."""
+
+    def stems(row: list[str]) -> set[str]:
+        return {_NUMBERED.sub("0", name) for name in row[:3] if name and not _ARROW.fullmatch(name)}
+
+    names = stems(cells)
+    return any(other != cells and names & stems(other) for _, _, other in head)
 
 
 def _chain(cells: list[str]) -> tuple[list[Edge], list[str]]:

@@ -20,6 +20,7 @@ Lines = list[tuple[int, str]]
 
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.IGNORECASE)
 _EMPTY = re.compile(r'[\s,;|"]*')
+_SPACED_DECIMAL = re.compile(r"[^,]*[^,\s] +-?\d+,\d+(?: [^,]*)?")
 _HEAD_LINES = 200  # With text on them, searched for a header.
 _HEAD_LETTERS = 4_000_000
 _OTHER_TEXT = {
@@ -50,10 +51,24 @@ def read_header(source: Source, options: Options) -> tuple[Header, Lines]:
         if separators is not attempts[0] and not _fits(lines, separators[0], options):
             continue
         header = _find(lines, separators, source, options) or _imply(lines, separators, options)
+        if header and len(attempts) > 1 and _may_part_numbers(header, lines):
+            if options.decimal == "comma":
+                continue
+            if not options.decimal:
+                source.warn(
+                    "read the comma in lines like 'bob 3,5' as the end of a name; if it is a "
+                    "decimal comma, give --decimal=comma"
+                )
         if header:
             _check_width(header.headings, header.line, source)
             return header, [entry for entry in lines if entry[0] < header.line]
     raise _no_header(lines, source, options)
+
+
+def _may_part_numbers(header: Header, head: Lines) -> bool:
+    """Whether `bob 3,5` might be two columns that a space parts, rather than a comma."""
+    rows = [text.strip() for line, text in head if line >= header.line and text[0] not in "#%"]
+    return header.separator == "," and all(map(_SPACED_DECIMAL.fullmatch, rows))
 
 
 def _head(source: Source) -> Lines:
@@ -115,6 +130,9 @@ def _find(
                 if required <= names and column_name(headings[0]):
                     commented = header
             elif required <= names:
+                is_by_number = all(map(str.isdecimal, options.renames)) and options.renames
+                if is_by_number and _known_words(cells) < 2 and not all(map(is_numeral, cells[1:])):
+                    source.warn(f"took {quote(text.strip())} for a header", line)
                 return header
             elif not any(map(is_numeral, cells)):
                 more = names | set(map(usual_name, headings)) - {None}
@@ -141,11 +159,18 @@ def _may_be_header(cells: list[str], options: Options) -> bool:
     if not any(heading.isdecimal() for heading in options.renames):
         return True
     is_pandas = [cell for cell in cells if cell] == [str(n) for n in range(sum(map(bool, cells)))]
-    return (
-        (is_pandas and "0" in options.renames)
-        or not any(map(is_numeral, cells))
-        or any(column_name(plain_heading(cell, {})) for cell in cells)
+    if (is_pandas and "0" in options.renames) or not any(map(is_numeral, cells)):
+        return True
+    # One known word is not enough, since a shop may be called Target.
+    is_named = any(
+        cell.isdecimal() and cell in options.renames and int(cell) > len(cells) for cell in cells
     )
+    return _known_words(cells) + is_named > 1
+
+
+def _known_words(cells: list[str]) -> int:
+    headings = [plain_heading(cell, {}) for cell in cells]
+    return sum(bool(column_name(heading) or usual_name(heading)) for heading in headings)
 
 
 def _numbered(headings: list[str], cells: list[str], options: Options) -> list[str]:

@@ -11,7 +11,7 @@ from p2pnode_protocol.limits import MIB
 from .faults import FileFault, naming
 from .limits import FileType
 
-_GZIP = b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
 
 
 def read_bytes(path: Path, expected: FileType) -> bytes:
@@ -28,7 +28,7 @@ def read_unpacked(path: Path, expected: FileType) -> bytes:
         raise FileFault(f"cannot read it ({error.strerror}): check the path") from None
     except ValueError:
         raise FileFault("no file can have this name: check the path") from None
-    if not data.startswith(_GZIP):
+    if not data.startswith(GZIP):
         return data
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:

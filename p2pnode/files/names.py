@@ -4,22 +4,17 @@ import re
 import unicodedata
 
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.subjects import INVISIBLE, canonical_subject, doubt_about
+from p2pnode_protocol.subjects import canonical_subject, doubt_about, plain_text
 
 from .formulas import unguard_cell
 from .source import Source
 
 RATER_PREFIX = "rater:"
 
-_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f]")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _RESPELLED_ID = re.compile(r"\d+\.0+|\d(?:[.,]\d+)?E\+\d\d")  # By pandas, and by Excel.
 _SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!"}
 _LONGEST_BEYOND_ASCII = 16_384  # Putting accents in order takes quadratic time.
-
-
-def plain_text(text: str) -> str:
-    return text if text.isascii() else _ODD_SPACE.sub(" ", INVISIBLE.sub("", text))
 
 
 class Names:
@@ -34,6 +29,10 @@ class Names:
     def text(self, cell: str) -> str:
         text = unguard_cell(cell) if self._is_guarded else cell
         if self._source.is_export:
+            if text in _SPREADSHEET_ERRORS:
+                self._source.warn(
+                    f"{quote(text)} is kept as a name, but may be a spreadsheet's error"
+                )
             return text
         if len(text) > _LONGEST_BEYOND_ASCII and not text.isascii():
             raise InputError(f"{quote(text)} is too long for a name: shorten it")

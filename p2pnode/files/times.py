@@ -8,10 +8,10 @@ from functools import cached_property, lru_cache, partial
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.errors import InputError, quote
+from p2pnode_protocol.subjects import plain_text
 
 from .columns import Table
 from .dates import UnknownZone, date_readings, parse_clock, parse_worded_date, split_numeric_date
-from .names import plain_text
 from .numerals import NumberColumn, is_numeral
 from .options import DATE_ORDERS, Options
 from .source import Source
@@ -30,6 +30,14 @@ _PERIODS = {
 }
 _LONGEST = 200
 _CLOCKS_KEPT = 131_072  # More than a day has seconds.
+
+
+def _dated_unit(numbers: dict[str, float]) -> str | None:
+    """The kind of date that all of them could be."""
+    for unit, form in {"compact": _COMPACT, **_PERIODS}.items():
+        if all(map(form.fullmatch, numbers)):
+            return unit
+    return "excel" if all(_EXCEL_DAYS[0] < n < _EXCEL_DAYS[1] for n in numbers.values()) else None
 
 
 class TimeColumn:
@@ -92,26 +100,35 @@ class TimeColumn:
     def _small_unit(self) -> str | None:
         """What the column's small numbers count, be they alone or among whole dates."""
         small: dict[str, float] = {}
-        for _, text in self._cells():
+        odd = None
+        for line, text in self._cells():
             if not _UNIX_SECONDS.fullmatch(text) and ":" not in text and is_numeral(text):
                 if (number := self._number(text)) < _COUNTER:
-                    return None
-                if number < _SMALL:
+                    odd = odd or (line, text)
+                elif number < _SMALL:
                     small[text] = number
-        first, least, most = quote(next(iter(small))), min(small.values()), max(small.values())
-        if all(map(_COMPACT.fullmatch, small)):
-            return "compact"
-        for unit, form in _PERIODS.items():
-            if all(map(form.fullmatch, small)):
+        if not small:
+            return None
+        first, unit = quote(next(iter(small))), _dated_unit(small)
+        if odd:
+            if unit:
                 self._source.warn(
-                    f"read times like {first} as the start of a {unit}; --time-unit overrides that"
+                    f"time {quote(odd[1])} is no date, so others like {first} are read as seconds "
+                    "in 1970 too: correct it, or confirm that with --time-unit=seconds",
+                    odd[0],
                 )
-                return unit
-        if _EXCEL_DAYS[0] < least and most < _EXCEL_DAYS[1]:
+            return None
+        if unit == "excel":
             raise InputError(
                 f"time {first} could be a spreadsheet's day number, or "
                 "seconds on 1 January 1970: give --time-unit=excel or --time-unit=seconds"
             )
+        if unit in _PERIODS:
+            self._source.warn(
+                f"read times like {first} as the start of a {unit}; --time-unit overrides that"
+            )
+        if unit:
+            return unit
         self._source.warn(
             f"read times like {first} as seconds, which puts them before 1974; write dates like "
             "2024-03-25, or confirm it with --time-unit=seconds"

@@ -39,11 +39,16 @@ async def _set_interests(call: Call) -> dict[str, float]:
 
 
 async def _blocks(call: Call) -> list[Block]:
+    blocks, _ = await _blocks_and_allowlist(call)
+    return blocks
+
+
+async def _blocks_and_allowlist(call: Call) -> tuple[list[Block], Allowlist]:
     include_local = call.arguments.get("include_local", False)
     answers = await call.node.recall(prefix="ip:", model=call.arguments.get("model"))
     peers, status = await call.node.peers(), await call.node.status()
 
-    def choose() -> list[Block]:
+    def choose() -> tuple[list[Block], Allowlist]:
         try:
             allowlist = Allowlist(call.home, call.node.address, (), include_local)
         except InputError as error:  # The fault is not this caller's.
@@ -51,13 +56,14 @@ async def _blocks(call: Call) -> list[Block]:
         listing = list_blocks(answers, allowlist, peers, status)
         for warning in listing.warnings:
             log.warning("%s", warning)
-        return listing.blocks
+        return listing.blocks, allowlist
 
     return await in_thread(choose)
 
 
 async def _blocklist(format: str, call: Call) -> Response:
-    text = await in_thread(format_blocks, await _blocks(call), format)
+    blocks, allowlist = await _blocks_and_allowlist(call)
+    text = await in_thread(format_blocks, blocks, format, allowlist.networks)
     client = call.request.headers.get("user-agent", "")
     if not text and client.startswith("Transmission/"):
         # Up to version 3, a body too short to tell from gzip is an error that keeps the old rules.

@@ -5,31 +5,34 @@ import shutil
 import sqlite3
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.identity import Identity
+from p2pnode_protocol.subjects import current_form
 
 from ..core import Snapshot
 from ..errors import DamagedError, HomeError
+from ..files.limits import ALLOWLIST, CONFIG, SECRET
+from ..files.loading import read_bytes
 from ..settings import Settings
 from ..store import schema
 from ..store.migrations import latest_format, migrate
 from ..store.sqlite import SqliteStore
+from .backup_files import draft_in, no_backup, pack, unpacked
 from .home import Home, parse_key
-from .lineage import branch, carries_on
 from .passphrase import decrypt, encrypt
-from .private_files import locked_folder, write_private
+from .private_files import write_private
 from .storage import decoding
 from .swap import drafting, swap
 from .tally import read_tally
 
 AskPassphrase = Callable[[], str]
 
-_USERS_FILES = ("config.toml", "allowlist")
 _KEY, _ENCRYPTED_KEY = "key", "key.scrypt-fernet"
-_DRAFTS = ".p2pnode-backup-"
+_FILES = {_KEY: SECRET, "config.toml": CONFIG, "allowlist": ALLOWLIST}
 
 
 def write_backup(home: Home, target: Path, ask: AskPassphrase | None = None) -> str:
@@ -44,25 +47,27 @@ def write_backup(home: Home, target: Path, ask: AskPassphrase | None = None) -> 
         raise InputError(f"there is no node in {home.path} to back up: check --home")
     identity = home.read_identity()
     try:
-        if target.exists():
-            _check_replaceable(target, identity.id, is_encrypted=ask is not None)
-        files = {
-            name: (home.path / name).read_bytes()
-            for name in (_KEY, *_USERS_FILES)
-            if (home.path / name).exists()
-        }
-        if ask:
-            files[_ENCRYPTED_KEY] = encrypt(files.pop(_KEY), ask())
-        with _draft(target.absolute().parent) as draft:
-            _copy_sound_database(home, identity.id, draft)
-            with _open(draft) as copy:
-                if target.exists():
-                    _check_nothing_lost(copy, target)
-                copy.execute("CREATE TABLE backup (name TEXT PRIMARY KEY, content BLOB NOT NULL)")
-                copy.executemany("INSERT INTO backup VALUES (?, ?)", files.items())
-            schema.sync_to_disk(draft)
-            draft.replace(target)
-            schema.sync_to_disk(target.absolute().parent)
+        with _replaceable(target, identity.id, is_encrypted=ask is not None) as former:
+            files = {
+                name: read_bytes(home.path / name, expected)
+                for name, expected in _FILES.items()
+                if (home.path / name).exists()
+            }
+            if ask:
+                files[_ENCRYPTED_KEY] = encrypt(files.pop(_KEY), ask())
+            with draft_in(target.absolute().parent) as draft:
+                _copy_sound_database(home, identity.id, draft)
+                with _open(draft) as copy:
+                    if former:
+                        _check_nothing_lost(copy, former, target)
+                    copy.execute(
+                        "CREATE TABLE backup (name TEXT PRIMARY KEY, content BLOB NOT NULL)"
+                    )
+                    copy.executemany("INSERT INTO backup VALUES (?, ?)", files.items())
+                whole = pack(draft) if target.suffix.lower() == ".gz" else draft
+                schema.sync_to_disk(whole)
+                whole.replace(target)
+                schema.sync_to_disk(target.absolute().parent)
     except (OSError, sqlite3.Error) as error:
         raise HomeError(
             f"cannot back up to {target} ({getattr(error, 'strerror', error)}): no file was "
@@ -75,23 +80,29 @@ def restore_backup(
     home: Home, source: Path, ask: AskPassphrase | None = None
 ) -> tuple[str, Path | None]:
     """Return the node's id, and the folder where whatever the home held before was set aside."""
-    _, files = _read_backup(source)
+    with unpacked(source) as plain:
+        return _restore(home, plain, source, ask)
+
+
+def _restore(
+    home: Home, plain: Path, source: Path, ask: AskPassphrase | None
+) -> tuple[str, Path | None]:
+    _, files = _read_backup(plain, source)
     if _ENCRYPTED_KEY in files:
         if ask is None:
             raise InputError(f"{source} is encrypted: give its passphrase")
         files[_KEY] = decrypt(files[_ENCRYPTED_KEY], ask())
-    node_id, names = Identity(parse_key(files[_KEY])).id, (_KEY, *_USERS_FILES)
+    node_id = Identity(parse_key(files[_KEY])).id
     with home.locked(), drafting(home.path) as folder:
         draft = folder / home.database_file.name
         try:
-            _copy(source, draft)
+            _copy(plain, draft)
             _check_sound(draft, node_id)
             with _open(draft) as copy:
                 copy.execute("DROP TABLE backup")
                 schema.mark_restored(copy)
-                branch(copy)
             schema.sync_to_disk(draft)
-            for name in files.keys() & names:
+            for name in files.keys() & _FILES.keys():
                 write_private(folder / name, files[name])
         except (OSError, sqlite3.Error, DamagedError) as error:
             is_damaged = isinstance(error, DamagedError) or schema.is_damage(error)
@@ -101,50 +112,56 @@ def restore_backup(
                 f"cannot restore {source} ({cause}): the home is as it was; {advice}"
             ) from error
         old = [*home.database_files(), *schema.copies_from_upgrades(home.database_file)]
-        return node_id, swap(home.path, "replaced", [*old, *(home.path / name for name in names)])
+        return node_id, swap(home.path, "replaced", [*old, *(home.path / name for name in _FILES)])
 
 
-def _read_backup(source: Path) -> tuple[str, dict[str, bytes]]:
+def _read_backup(plain: Path, source: Path) -> tuple[str, dict[str, bytes]]:
     """The node's id, and the files by name."""
-    if not source.is_file():
-        raise InputError(f"{source} is not a file: give one that `p2pnode backup` wrote")
     try:
-        with contextlib.closing(schema.read_only(source)) as database:
+        with contextlib.closing(schema.read_only(plain)) as database:
             schema.check_version(database, source)
             files = dict(database.execute("SELECT name, CAST(content AS BLOB) FROM backup"))
             if _ENCRYPTED_KEY in files:
                 return schema.read_meta(database)["id"], files
         return Identity(parse_key(files[_KEY])).id, files
     except (sqlite3.Error, KeyError, ValueError, AttributeError):
-        raise InputError(
-            f"{source} is damaged or no backup: give a file that `p2pnode backup` wrote"
-        ) from None
+        raise no_backup(source) from None
 
 
-def _check_replaceable(target: Path, node_id: str, is_encrypted: bool) -> None:
-    try:
-        owner, files = _read_backup(target)
-    except (InputError, HomeError):
-        owner, files = "", {}
-    if owner != node_id:
-        raise InputError(f"{target} exists, and is no backup of this node: give another name")
-    if _ENCRYPTED_KEY in files and not is_encrypted:
-        raise InputError(f"{target} is encrypted: add --encrypt, or give another name")
+@contextlib.contextmanager
+def _replaceable(target: Path, node_id: str, is_encrypted: bool) -> Iterator[Path | None]:
+    """Yield the backup that is there now, if any, unpacked."""
+    if not target.exists():
+        yield None
+        return
+    with contextlib.ExitStack() as stack:
+        try:
+            plain = stack.enter_context(unpacked(target))
+            owner, files = _read_backup(plain, target)
+        except (InputError, HomeError):
+            owner, files = "", {}
+        if owner != node_id:
+            raise InputError(f"{target} exists, and is no backup of this node: give another name")
+        if _ENCRYPTED_KEY in files and not is_encrypted:
+            raise InputError(f"{target} is encrypted: add --encrypt, or give another name")
+        yield plain
 
 
-def _check_nothing_lost(new: sqlite3.Connection, target: Path) -> None:
+def _check_nothing_lost(new: sqlite3.Connection, former: Path, target: Path) -> None:
     """A later state of the same history lacks only what its owner took out. No other may lack."""
-    with contextlib.closing(schema.read_only(target)) as old:
-        if carries_on(new, old):
-            return
-        ratings, peers = (
-            len(set(old.execute(query)).difference(new.execute(query)))
-            for query in (
-                "SELECT subject, time, score, count(*) OVER"
-                " (PARTITION BY subject, time, score ROWS UNBOUNDED PRECEDING) FROM ratings",
-                "SELECT id FROM peers",
-            )
+
+    def lacking(query: str) -> int:
+        had, has = (
+            Counter((current_form(name), *rest) for name, *rest in database.execute(query))
+            for database in (old, new)
         )
+        return (had - has).total()
+
+    with contextlib.closing(schema.read_only(former)) as old:
+        if schema.carries_on(new, old):
+            return
+        ratings = lacking("SELECT subject, time, score FROM ratings")
+        peers = lacking("SELECT id FROM peers")
     if ratings or peers:
         raise InputError(
             f"{target} holds what this node has lost (ratings: {ratings:,}, peers: {peers:,}), so "
@@ -217,16 +234,3 @@ def _open(draft: Path) -> Iterator[sqlite3.Connection]:
         database.execute("PRAGMA synchronous = OFF")  # It is synced once, when it is whole.
         database.execute("PRAGMA journal_mode = DELETE")  # One file, with nothing beside it.
         yield database
-
-
-@contextlib.contextmanager
-def _draft(parent: Path) -> Iterator[Path]:
-    """In a locked folder. One that is not locked was left by a kill, and may hold a key."""
-    for left in parent.glob(f"{_DRAFTS}*"):
-        with contextlib.suppress(OSError), locked_folder(left):
-            shutil.rmtree(left)
-    with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(None, _DRAFTS, parent)))
-        with contextlib.suppress(OSError):  # Some network file systems have no such locks.
-            stack.enter_context(locked_folder(folder))
-        yield folder / "backup"

@@ -18,7 +18,6 @@ from ..files.toml_text import read_config
 from ..settings import check_settings
 from ..store import schema
 from ..store.sqlite import SqliteStore
-from .lineage import new_lineage
 from .private_files import locked_folder, write_private
 from .storage import decoding
 from .swap import drafting, finish_swap, is_swapping, swap
@@ -104,7 +103,7 @@ class Home:
                     with store.transaction():
                         lost = (tally or 0) - store.commits()
                     if lost <= 0:
-                        with self._using(store, identity.id, is_new=tally == NEW):
+                        with self._using(store, identity.id):
                             yield identity, store
             except DamagedError as error:
                 raise DamagedError(self._set_damage_aside()) from error
@@ -121,18 +120,17 @@ class Home:
                 self.tally_file.unlink(missing_ok=True)
 
     def _open_store(self, node_id: str, tally: int | None) -> SqliteStore:
-        if tally != NEW and schema.is_blank(self.database_file):
+        path = self.database_file
+        if tally != NEW and (schema.is_blank(path) or (not tally and schema.has_no_tables(path))):
             raise DamagedError("it is missing or empty")
         with decoding():  # An upgrade reads the values.
-            return SqliteStore(self.database_file, node_id)
+            return SqliteStore(path, node_id)
 
     @contextlib.contextmanager
-    def _using(self, store: SqliteStore, node_id: str, is_new: bool) -> Iterator[None]:
+    def _using(self, store: SqliteStore, node_id: str) -> Iterator[None]:
         with store.transaction():
             if store.meta("id") is None:
                 store.put_meta("id", node_id)
-            if is_new:
-                store.put_meta(*new_lineage())
         with store.transaction():
             commits = store.commits()
         is_there = True

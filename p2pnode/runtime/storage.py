@@ -40,6 +40,8 @@ def decoding() -> Iterator[None]:
         yield
     except (sqlite3.Error, OSError, HomeError):
         raise
+    except MemoryError:
+        raise HomeError("out of memory, so nothing was changed: free some, and try again") from None
     except Exception as error:
         raise DamagedError(
             f"the database holds a damaged record ({quote(error)}): "

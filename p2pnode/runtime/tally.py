@@ -16,7 +16,8 @@ NEW = -1  # A new history is about to begin, so a database that is missing or em
 
 def read_tally(path: Path) -> int | None:
     try:
-        return int(path.read_bytes())
+        with path.open("rb") as file:
+            return int(file.read(len(_line(0))))
     except (FileNotFoundError, ValueError):  # A power cut may leave it empty.
         return None
 

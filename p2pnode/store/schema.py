@@ -61,10 +61,22 @@ def commits(database: sqlite3.Connection) -> int:
     return int(database.execute(query).fetchone()[0])
 
 
-def count_commit(database: sqlite3.Connection) -> int:
+def count_commit(database: sqlite3.Connection, opening: str) -> int:
+    """`opening` is new each time that the file is opened, so two copies' commits differ."""
     number = commits(database) + 1
-    database.execute("REPLACE INTO meta VALUES ('commits', ?)", (str(number),))
+    database.execute(
+        "REPLACE INTO meta VALUES ('commits', ?1), ('opening:' || ?2, ?1)", (str(number), opening)
+    )
     return number
+
+
+def carries_on(new: sqlite3.Connection, old: sqlite3.Connection) -> bool:
+    """Whether `new` has made the latest commit of `old`, and so all the earlier ones."""
+    number, reached = commits(old), read_meta(new)
+    return any(
+        name.startswith("opening:") and int(last) == number <= int(reached.get(name, 0))
+        for name, last in read_meta(old).items()
+    )
 
 
 def is_damage(error: Exception) -> bool:
@@ -95,6 +107,13 @@ def check_content(database: sqlite3.Connection, check: str = "quick_check") -> N
 def is_blank(path: Path) -> bool:
     """Whether it is missing or empty. SQLite would take it for new, and delete its `-wal`."""
     return not path.exists() or not path.stat().st_size
+
+
+def has_no_tables(path: Path) -> bool:
+    """As when a young database has lost its `-wal`, which held everything."""
+    with contextlib.suppress(sqlite3.Error), contextlib.closing(read_only(path)) as database:
+        return not database.execute("SELECT 1 FROM sqlite_master").fetchone()
+    return False
 
 
 def roll_back_journal(path: Path) -> None:

@@ -1,6 +1,7 @@
 """The store of a real node. Use it from one thread at a time, and never on the event loop."""
 
 import json
+import secrets
 import sqlite3
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -58,6 +59,7 @@ class SqliteStore:
         self.is_damaged = False
         self.on_commit: Callable[[int], None] | None = None  # Told each new count of commits.
         self._path = path
+        self._opening = secrets.token_hex(12)
         self._in_use = threading.Lock()
         with self._explaining():
             self._database = schema.read_only(path) if reads_only else schema.connect(path, owner)
@@ -91,7 +93,7 @@ class SqliteStore:
                 if self._outcomes:
                     self.put_meta("outcomes", json.dumps(self._outcomes))
                 is_counted = durable and changes != self._database.total_changes
-                commits = schema.count_commit(self._database) if is_counted else 0
+                commits = schema.count_commit(self._database, self._opening) if is_counted else 0
                 self._run("COMMIT")
                 if commits and self.on_commit:
                     self.on_commit(commits)

@@ -14,10 +14,17 @@ from .identity import ID_LETTERS, is_node_id
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
-# Not the joiners U+200C and U+200D, which are part of how Persian and emoji are spelled.
-INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+# Unicode's default ignorable code points.
+_INVISIBLE = re.compile(
+    "[\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200b-\u200f\u202a-\u202e"
+    "\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\ufff0-\ufff8\U0001bca0-\U0001bca3"
+    "\U0001d173-\U0001d17a\U000e0000-\U000e0fff]"
+)
+# Those of them that spell nothing. Joiners, for one, are part of Persian words and of emoji.
+_STRAY = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f]")
 _OLD_FORM = re.compile(
-    rf"^ip:2002:|(?i:^btmh:)|/32$|/128$|(?:^|[.:\[])0[0-9]+\.|\.0[0-9]|{INVISIBLE.pattern}"
+    rf"^ip:2002:|(?i:^btmh:)|/32$|/128$|(?:^|[.:\[])0[0-9]+\.|\.0[0-9]|{_INVISIBLE.pattern}"
 )
 _PADDED = re.compile(r"(?<![^:])[0-9]{1,3}(?:\.[0-9]{1,3}){3}$")
 _NAT64, _LOCAL_NAT64 = map(ipaddress.IPv6Network, ("64:ff9b::/96", "64:ff9b:1::/48"))
@@ -65,12 +72,12 @@ _LOCAL_NETWORKS = tuple(
 def canonical_subject(value: object) -> str:
     # A magnet link may be far longer than the subject that it stands for.
     text = check_text(value, "subject", None)
-    lowered = text.lower() if text.isascii() else INVISIBLE.sub("", text).strip().lower()
+    lowered = text.lower() if text.isascii() else _INVISIBLE.sub("", text).strip().lower()
     if len(lowered) == ID_LETTERS and is_node_id(lowered):
         return lowered
     if "." in text or ":" in text:
         if lowered.startswith(SCHEME):
-            return parse_address(INVISIBLE.sub("", text))[0]
+            return parse_address(_INVISIBLE.sub("", text))[0]
         if lowered.startswith(("magnet:?", "btih:")) or _V2_NAME.fullmatch(lowered):
             return _torrent(text, lowered)
         if address := _ip_subject(lowered.removeprefix("ip:").strip()):
@@ -108,7 +115,7 @@ def ranges_of(subject: str) -> list[Network]:
     Teredo puts the address last, after its server's, so no range says which host is meant.
     """
     network = ipaddress.ip_network(subject.removeprefix("ip:"))
-    if isinstance(network, ipaddress.IPv6Network):
+    if isinstance(network, ipaddress.IPv6Network) or is_local_address(subject):
         return [network]
     host = int(network[0])
     nat64 = ipaddress.IPv6Network(int(_NAT64[0]) | host)
@@ -123,13 +130,24 @@ def has_lost_its_host(subject: str) -> bool:
     return first in _NAT64 or first in _LOCAL_NAT64 or first.teredo is not None
 
 
+def plain_text(text: str) -> str:
+    """Without what a copy from a web page or a spreadsheet leaves in it."""
+    return text if text.isascii() else _ODD_SPACE.sub(" ", _STRAY.sub("", text))
+
+
 def doubt_about(subject: str) -> str | None:
     """A warning for a plain name that was probably meant as something else."""
     if subject.startswith(("ip:", "btih:")):
         return None
+    visible = subject if subject.isascii() else plain_text(_INVISIBLE.sub("", subject)).strip()
     for pattern, kind, advice in _LOOK_ALIKES:
-        if pattern.fullmatch(subject):
+        if pattern.fullmatch(visible):
             return f"{quote(subject)} looks like {kind}, but is taken as a plain name: {advice}"
+    if (plain := plain_text(subject)) != subject:
+        return (
+            f"{quote(subject)} has an odd space or an invisible mark, so it is another subject "
+            f"than {quote(plain)}: type it, rather than pasting it"
+        )
     return None
 
 

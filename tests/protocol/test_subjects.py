@@ -26,6 +26,7 @@ SPELLINGS = {
         "::ffff:cb00:7107",
         *("203.0.113.7/32", "203.000.113.007", "203.000.113.007:6881", "::ffff:203.000.113.7"),
         *("\u202a203.0.113.7\u202c", "\ufeff 203.0.113.7\u200b", "::ffff:203.0.113.7/128"),
+        *("\u200d203.0.113.7\ufe0f", "\u061c203.0.113.7\U000e0001"),
         *("64:ff9b::203.0.113.7", "[64:ff9b::cb00:7107]:1", "64:ff9b:1::cb00:7107"),
         *("2001:0:c000:201:0:63bf:34ff:8ef8", "2002:cb00:7107:9::1", "ip:2002:cb00:7107:9::/64"),
     ],
@@ -89,7 +90,7 @@ def test_local_addresses_are_those_that_mean_another_machine_elsewhere():
         *[(t, "range") for t in ("203.0.113.0/24", "2001:db8::/32", "1.2.3.4-1.2.3.9", "1.2.3.*")],
         *[
             (t, "an address")
-            for t in ("203.0.113.256", "203.0.113.7.", "203,0,113,7", "2001:db8:::1")
+            for t in ("203.0.113.256", "203.0.113.7.", "203,0,113,7", "2001:db8::1::2")
         ],
         *[(t, "hash") for t in (HASH, V2_HASH, BASE32_HASH, "btmh:1220ab")],
         *[(t, None) for t in ("mallory", "12:30", "1.2.3", "2024-01-31", "203.0.113.7", ID, "a/b")],
@@ -115,3 +116,10 @@ def test_a_name_that_looks_like_something_else_is_doubted(text, kind):
 )
 def test_what_protocol_1_signed_stands_for_todays_subject(signed, current):
     assert (current_form(signed) if is_canonical(signed) else None) == current
+
+
+@pytest.mark.parametrize(
+    ("name", "doubt"), [("\u200b203.0.113.0/24", "a range"), ("Big\u00a0Shop", "than 'Big Shop'")]
+)
+def test_what_cannot_be_seen_hides_no_doubt(name, doubt):
+    assert doubt in doubt_about(canonical_subject(name))

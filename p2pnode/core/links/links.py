@@ -53,7 +53,7 @@ class Links:
         self._sweep: Timer | None = None
         self._pings = 0
         self._epoch = 0.0  # The time less the steady clock, at the last sweep.
-        self._warned: dict[str, float] = {}
+        self._warned: dict[str, dict[str, float]] = {}  # When, by peer and by trouble.
         self._is_dialling = False
         self._dials: list[Connection] = []
         self._ready: list[Connection] = []
@@ -117,7 +117,7 @@ class Links:
         was_far_off = is_far_off(line.clock_offset)
         line.clock_offset = message.milliseconds / 1000 - self._io.time
         if is_far_off(line.clock_offset) and not was_far_off:
-            self._warn(line)
+            self._warn(line, "clock")
         if message.asks and line.connection:
             self._show_clock(line.connection, asks=False)
 
@@ -125,7 +125,7 @@ class Links:
         is_news = not is_recent(line.told_cloned_at, self._io.clock)
         line.told_cloned_at = self._io.clock
         if is_news:
-            self._warn(line)
+            self._warn(line, "our clone")
 
     def accept(self) -> Connection:
         if len(self._handshakes) >= limits.HANDSHAKES:
@@ -233,7 +233,7 @@ class Links:
         is_news = not is_recent(line.cloned_at, self._io.clock)
         line.cloned_at = self._io.clock
         if is_news:
-            self._warn(line)
+            self._warn(line, "its clone")
             return True
         if old.link.version > 1:
             old.send(Cloned())
@@ -241,10 +241,11 @@ class Links:
         self.refuse(new, "cloned")
         return False
 
-    def _warn(self, line: Line) -> None:
+    def _warn(self, line: Line, trouble: str) -> None:
         # Once a minute at most, or a peer could fill the log.
-        if line.is_peer and self._io.clock - self._warned.get(line.id, -math.inf) > _JUMP_SECONDS:
-            self._warned[line.id] = self._io.clock
+        last = self._warned.get(line.id, {}).get(trouble, -math.inf)
+        if line.is_peer and self._io.clock - last > _JUMP_SECONDS:
+            self._warned.setdefault(line.id, {})[trouble] = self._io.clock
             log.warning("peer %s: %s", line, about_peer(line, self._io.clock))
 
     def _show_clock(self, connection: Connection, *, asks: bool) -> None:

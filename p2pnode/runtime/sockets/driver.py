@@ -250,6 +250,8 @@ class SocketDriver:
         """Jobs that only read go past these. They reply first, so that memory ends up right."""
         replies: list[Callable[[], None]] = []
         second_thread = anyio.CapacityLimiter(1)
+        self.io.jobs += [job for job in jobs if job.reads_only and not job.is_long]
+        jobs = [job for job in jobs if job.is_long or not job.reads_only]
 
         async def write() -> None:
             replies.extend(await in_thread(run_jobs, self._store, jobs, limiter=own_thread))

@@ -4,6 +4,7 @@ import pytest
 
 from tests.support import LOOPBACK, WEEK
 
+NO_TUNNELS = ("--allow", "64:ff9b::/96", "--allow", "2002::/16")
 IPV6_RANGE = "2001:db8:: - 2001:db8::ffff:ffff:ffff:ffff"
 
 
@@ -17,11 +18,11 @@ def alice(person):
 
 
 def listed(person, *flags):
-    return person("blocklist", "--format", "cidr", *flags).split()
+    return person("blocklist", "--format", "cidr", *NO_TUNNELS, *flags).split()
 
 
 def test_each_format_is_spelt_as_clients_want_it(alice):
-    assert alice("blocklist") == (
+    assert alice("blocklist", *NO_TUNNELS) == (
         "203.0.113.9 - 203.0.113.9 , 000 , p2pnode_own\n"
         "203.0.113.10 - 203.0.113.10 , 000 , p2pnode_own\n"
         f"{IPV6_RANGE} , 000 , p2pnode_own\n"
@@ -67,7 +68,14 @@ def test_synced_evidence_is_listed_with_who_gave_it(person):
     bob("sync")
     [block] = bob.json("blocklist")
     assert (block["reason"], block["accusers"]) == ("rated bad by alice", [alice("id").strip()])
-    assert bob("blocklist") == "203.0.113.9 - 203.0.113.9 , 000 , p2pnode_reported_by_1\n"
+    assert bob("blocklist").splitlines() == [
+        f"{first} - {last} , 000 , p2pnode_reported_by_1"
+        for first, last in (
+            ("203.0.113.9",) * 2,
+            ("64:ff9b::cb00:7109",) * 2,
+            ("2002:cb00:7109::", "2002:cb00:7109:ffff:ffff:ffff:ffff:ffff"),
+        )
+    ]
     assert len(listed(alice)) == 2  # Through her running node.
     alice("retract", "203.0.113.9")
     bob("sync")

@@ -78,3 +78,19 @@ async def test_of_two_copies_the_first_keeps_the_link_and_all_three_nodes_say_so
                 assert not [line for line in caplog.messages if line.startswith("linked")]
                 assert "two copies of it" in (await friend.peers())[0].warning
                 assert "in use elsewhere" in (await original.status()).warnings[-1]
+
+
+async def test_a_warning_of_a_wrong_clock_does_not_silence_that_of_a_clone(tmp_path, caplog):
+    async def is_logged():
+        return "two copies of it" in caplog.text
+
+    async with open_testnet(["ahead"], "tcp") as net:
+        await net.skew("ahead", 3 * DAY)
+        async with open_node(tmp_path / "original") as original:
+            await original.join(await net["ahead"].invite())
+        shutil.copytree(tmp_path / "original", tmp_path / "copy")
+        async with open_node(tmp_path / "original") as original:
+            await original.reach_peers()
+            async with open_node(tmp_path / "copy"):
+                await eventually(is_logged)
+        assert "its clock is 3 days behind" in caplog.text

@@ -138,3 +138,36 @@ def test_a_doubtful_name_is_kept_and_logged(read, caplog, name, warning):
 )
 def test_what_would_be_misread_is_refused(refusal, content, start):
     assert refusal(content, scale=(0, 5)).startswith(start)
+
+
+BY_NUMBER = {"rater": "1", "subject": "2", "score": "3"}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_name_that_is_also_a_heading_does_not_make_its_row_a_header(read, order):
+    rows = ["alice,Target,0.9\n", "alice,Walmart,0\n"][::order]
+    assert {row.subject for row in read("".join(rows), columns=BY_NUMBER)} == {"Target", "Walmart"}
+
+
+def test_unknown_words_above_numbered_columns_are_shown_as_the_header(read, caplog):
+    assert len(read("alice,bob,O.5\nalice,carol,0\n", columns=BY_NUMBER)) == 1
+    assert "took 'alice,bob,O.5' for a header" in caplog.text
+
+
+def test_a_comma_between_digits_may_be_a_decimal_one_among_spaces(read, caplog):
+    content, options = "bob 3,5\ncarol 4,5\n", {"default_rater": "me", "scale": (0, 5)}
+    assert [row[1:3] for row in read(content, decimal="comma", **options)] == [
+        ("bob", 0.7),
+        ("carol", 0.9),
+    ]
+    assert not caplog.text
+    assert read(content, **options)[0].subject == "bob 3"
+    assert "--decimal=comma" in caplog.text
+
+
+def test_source_does_not_win_over_a_usual_heading(refusal):
+    assert "could both be the rater" in refusal("userId,movieId,rating,source\n1,10,1,web\n")
+
+
+def test_padded_seconds_are_seconds(read):
+    assert read("a,b,1,0000086400 \n")[0].time == 86400

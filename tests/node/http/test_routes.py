@@ -64,7 +64,7 @@ def test_every_route_answers_as_the_description_says(tmp_path):
             assert call("POST", "/v1/retract", subject=CHEAT) == {"retracted": 1}
             assert call("GET", "/v1/blocklist.dat").startswith(f"{CHEAT} - {CHEAT} , 000 , ")
             assert call("GET", "/v1/blocklist.p2p").endswith(f":{CHEAT}-{CHEAT}\n")
-            assert call("GET", "/v1/blocklist.cidr") == f"{CHEAT}/32\n"
+            assert call("GET", "/v1/blocklist.cidr").startswith(f"{CHEAT}/32\n64:ff9b::")
             assert call("GET", "/health") == {"status": "ok"}
             assert call("GET", "/openapi.json") == description
             metrics = call("GET", "/metrics").splitlines()
@@ -102,6 +102,8 @@ def test_the_blocklist_follows_the_allowlist_and_says_when_that_is_broken(api, t
     response = api.get("/v1/blocklist.dat", headers={"User-Agent": "Transmission/4.0.6"})
     assert response.text == "192.0.2.0 - 192.0.2.0 , 000 , p2pnode\n"
     assert api.get("/v1/blocklist.cidr?include_local=true").text == "192.168.1.5/32\n"
+    (tmp_path / "allowlist").write_text("2002::/16")
+    assert api.get("/v1/blocklist.cidr").text == f"{CHEAT}/32\n64:ff9b::cb00:7107/128\n"
     (tmp_path / "allowlist").write_text("everybody")
     response = api.get("/v1/blocklist.dat")
     assert response.status_code == 500

@@ -95,3 +95,23 @@ async def test_a_question_reads_few_expired_ratings_unless_its_model_counts_them
         await me.assess("x")
         await net.skew("me", -190 * DAY)  # They count again.
         assert len((await me.assess("x")).own) == 301
+
+
+async def test_a_read_that_is_asked_for_together_with_a_big_job_goes_past_it(hold_up):
+    async with open_testnet(["busy"], "tcp") as net, anyio.create_task_group() as tasks:
+        first_begun, first_may_go = hold_up("ratings")
+        _, may_go = hold_up("add_rating")
+        tasks.start_soon(net["busy"].history, "short")
+        await anyio.to_thread.run_sync(first_begun.wait)
+        tasks.start_soon(net["busy"].import_ratings, bad(*numbered("s", 20)))
+        tasks.start_soon(let_go_once_all_wait, first_may_go)
+        try:
+            with anyio.fail_after(30):
+                assert (await net["busy"].status()).ratings == 0
+        finally:
+            may_go.set()
+
+
+async def let_go_once_all_wait(may_go):
+    await anyio.wait_all_tasks_blocked()
+    may_go.set()

@@ -9,9 +9,11 @@ import pytest
 
 from p2pnode import HomeError, blocking
 from p2pnode.errors import DamagedError
+from p2pnode.runtime import backup_files
 from p2pnode.runtime.backup import restore_backup, write_backup
 from p2pnode.runtime.home import Home
 from p2pnode.store import schema
+from p2pnode.store.sqlite import SqliteStore
 from tests.support import ROOT, identity
 
 
@@ -229,3 +231,58 @@ def test_writes_reach_the_disk_on_macos(tmp_path, monkeypatch):
     monkeypatch.setattr(schema.fcntl, "fcntl", lambda _, command: calls.append(command))
     schema.sync_to_disk(tmp_path)
     assert calls == [51]
+
+
+@pytest.mark.parametrize("name", ["fuller", "fuller.gz"])
+def test_a_plain_copy_that_has_grown_since_replaces_no_fuller_backup(home, tmp_path, name):
+    older = as_after_a_kill(home, tmp_path / "older")
+    rate(home, "e")
+    write_backup(Home(home), tmp_path / name)
+    rate(older, "xyz")
+    with pytest.raises(ValueError, match=r"has lost \(ratings: 1,"):
+        write_backup(Home(older), tmp_path / name)
+    restore_backup(Home(older), tmp_path / name)
+    assert subjects(older) == "abcde"
+    assert (tmp_path / name).read_bytes().startswith(b"\x1f\x8b") == name.endswith(".gz")
+    assert (tmp_path / name).stat().st_mode & 0o777 == 0o600
+
+
+def test_a_backup_that_counts_no_commits_is_replaced_only_by_its_content(home, tmp_path):
+    change(tmp_path / "backup", "DELETE FROM meta WHERE name = 'commits' OR name LIKE 'opening:%'")
+    rate(home, "e")
+    change(home / "node.db", "DELETE FROM ratings WHERE subject = 'a'")
+    with pytest.raises(ValueError, match="has lost"):
+        write_backup(Home(home), tmp_path / "backup")
+
+
+def test_gzip_that_is_cut_or_swollen_is_no_backup(home, tmp_path, monkeypatch):
+    write_backup(Home(home), packed := tmp_path / "backup.gz")
+    monkeypatch.setattr(backup_files, "MIB", 16)
+    monkeypatch.setattr(backup_files, "_MOST_PACKED", 1)
+    with pytest.raises(ValueError, match="unpacks to over"):
+        restore_backup(Home(home), packed)
+    monkeypatch.undo()
+    os.truncate(packed, packed.stat().st_size - 9)
+    with pytest.raises(ValueError, match=r"backup\.gz is damaged"):
+        restore_backup(Home(home), packed)
+
+
+def test_a_young_node_that_loses_every_companion_file_says_so(tmp_path):
+    with blocking.open_node(tmp_path / "live") as node:
+        node.record("a", 1.0)
+        home = as_after_a_kill(tmp_path / "live", tmp_path / "home")
+    for companion in home.glob("node.db-*"):
+        companion.unlink()
+    with pytest.raises(DamagedError):
+        subjects(home)
+
+
+def test_running_out_of_memory_is_no_damage(home, monkeypatch):
+    def run_out(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(SqliteStore, "peers", run_out)
+    with pytest.raises(HomeError, match="out of memory"):
+        subjects(home)
+    monkeypatch.undo()
+    assert subjects(home) == "abcd"
