@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from p2pnode_protocol.limits import BLOCKS, RELAYED_BLOCKS
 from p2pnode_protocol.ratings import GOOD, Rating
 
 Verdict = Literal["trust", "distrust", "unknown"]
@@ -76,11 +77,13 @@ class Peer:
     recent: float  # The credibility that `ipbs-guarded` goes by.
     error: str | None  # Why it is not connected, where that is known.
     behind: bool = False  # Whether it has more than its budget has let through.
+    clock_offset: float | None = None  # Seconds that its clock is ahead of ours, where known.
+    warning: str | None = None  # Of a wrong clock or a cloned home.
 
 
 @dataclass(frozen=True, slots=True)
 class Synced:
-    received: int  # Evaluations that came over the network.
+    received: int  # Evaluations that came over the network since the last sync.
     changed: int  # Stored or dropped.
     complete: bool
     gaps: tuple[Gap, ...]
@@ -112,5 +115,6 @@ class Status:
     connected: int
     ratings: int
     counters: Mapping[str, int]  # Since the node started.
-    block_budget: int = 0  # These two are the settings.
-    relayed_block_budget: int = 0
+    block_budget: int = BLOCKS  # These two are the settings.
+    relayed_block_budget: int = RELAYED_BLOCKS
+    warnings: tuple[str, ...] = ()  # Of wrong clocks and cloned homes.

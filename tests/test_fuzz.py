@@ -292,6 +292,8 @@ SAID = [
     messages.SyncRequest(1, 0, 2),
     messages.Refusal(1, "rate"),
     messages.Pong(1),
+    messages.Clock(int(NOW * 1000), True),
+    messages.Cloned(),
     messages.DigestPage(True, True, bytes(8)),
     messages.Interests(vectors.statements()["interests"]["envelope"]),
 ]

@@ -1,24 +1,27 @@
 """Who is let in: the node's verdicts on addresses, kept current and put into the IP filter."""
 
 import contextlib
+import functools
+import ipaddress
 import logging
 import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import libtorrent as lt
 
 from p2pnode_protocol.errors import Error
-from p2pnode_protocol.subjects import canonical_subject
+from p2pnode_protocol.subjects import Network, canonical_subject, ranges_of
 
 from .. import blocking
-from ..blocklist.allowlist import Allowlist, Network
+from ..blocklist.allowlist import Allowlist
 from ..blocklist.blocks import Block, block_for, peer_names
 from ..blocklist.budgets import within_budgets
-from ..results import Assessment
+from ..results import Assessment, Verdict
 from .ip_filter import SessionFilter
 from .observer import Sighting
 
@@ -57,12 +60,20 @@ class Gate:
         self._asked: dict[str, _Asked] = {}  # Answers from the network, which come first.
         self._held: dict[str, Assessment] = {}  # Distrusted by own and synced evidence.
         self._enforced: dict[str, Assessment] = {}  # What the blocks were made from.
+        self._tunnels: dict[str, str] = {}  # IPv6 addresses met that stand for an IPv4 subject.
         self._cursor = node.next_changes().cursor
         self._budgets = node.status()
         self._sources_over_budget = 0
         self._surveyed = -math.inf
         self._is_lifted = False
         self.blocks: Mapping[str, Block] = {}  # Replaced, never changed.
+
+    def subject_of(self, address: str) -> str:
+        subject = canonical_subject(address)
+        if ":" in address and ":" not in subject[3:]:
+            with self._lock, contextlib.suppress(ValueError):
+                self._tunnels[str(ipaddress.IPv6Address(address))] = subject
+        return subject
 
     def turns_away(self, subject: str) -> bool:
         return subject in self.blocks and not self._policy.observe
@@ -80,7 +91,7 @@ class Gate:
 
     def meet(self, sightings: Iterable[Sighting]) -> None:
         met = [one for one in sightings if not self._filter.host_blocks(one.endpoint[0])]
-        self.vet({canonical_subject(one.endpoint[0]): one.categories for one in met})
+        self.vet({self.subject_of(one.endpoint[0]): one.categories for one in met})
         for endpoint, _, torrent in met:
             if torrent and self._policy.ask_first and self._filter.admits(endpoint[0]):
                 with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
@@ -96,18 +107,25 @@ class Gate:
         elif verdicts:
             self.reconsider(verdicts)
 
-    def reconsider(self, verdicts: Mapping[str, str]) -> None:
-        """Look again at each subject for which another verdict than the known one is expected."""
-        again = {}
+    def reconsider(self, verdicts: Mapping[str, Verdict]) -> None:
+        """Take in changes of verdict. It asks nobody, since a private rating may be the cause."""
         for subject, verdict in verdicts.items():
-            asked = self._asked.get(subject)
+            asked, [held] = self._asked.get(subject), self._node.recall(subject)
             if asked and asked.answer and asked.answer.verdict != verdict:
-                again[subject] = asked.categories
-            [held] = self._node.recall(subject)
+                answer = self._node.assess(subject, asked.categories, hops=0)
+                if held.verdict != verdict:  # It rests on replies, which only the node has kept.
+                    answer = replace(asked.answer, verdict=verdict, own=held.own)
+                with self._lock:
+                    self._asked[subject] = asked._replace(answer=answer)
             with self._lock:
                 self._held.pop(subject, None)
                 self._held |= _distrusted([held])
-        self._ask(again)
+        self._ask({})
+
+    def ask_again(self, subject: str) -> None:
+        """After a dealing that went badly, and that the peers are told of anyway."""
+        asked = self._asked.get(subject)
+        self._ask({subject: asked.categories if asked else ()})
 
     def refresh(self) -> None:
         """Catch what no change announces: the word of a witness that is not followed."""
@@ -123,12 +141,16 @@ class Gate:
             again = {
                 subject: asked.categories
                 for subject, asked in self._asked.items()
-                if subject in self.blocks or subject in news
+                if (subject in self.blocks or subject in news)
+                and not _is_private(held.get(subject) or asked.answer)
             }
             self._asked = {
                 subject: asked
                 for subject, asked in self._asked.items()
                 if asked.when > oldest or subject in connected or subject in again
+            }
+            self._tunnels = {
+                a: s for a, s in self._tunnels.items() if s in self._asked or s in held
             }
             unasked = {one: () for one in connected if one not in self._asked}
         self._ask(again | unasked)
@@ -158,7 +180,7 @@ class Gate:
         for torrent in self._session.get_torrents():
             with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
                 addresses |= {peer.ip[0] for peer in torrent.get_peer_info()}
-        return set(map(canonical_subject, addresses))
+        return set(map(self.subject_of, addresses))
 
     def _ask(self, subjects: Mapping[str, Categories]) -> None:
         groups: defaultdict[Categories, list[str]] = defaultdict(list)
@@ -180,6 +202,10 @@ class Gate:
             if not self._is_lifted:
                 self._enforce(peer_names(peers))
 
+    def _ranges(self, subjects: Collection[str]) -> list[str]:
+        met = [address for address, subject in self._tunnels.items() if subject in subjects]
+        return [*(one for subject in subjects for one in _ranges_of(subject)), *met]
+
     def _enforce(self, names: Mapping[str, str]) -> None:
         answers = self._held | {s: one.answer for s, one in self._asked.items() if one.answer}
         unspared = (one for one in answers.values() if not self._allowlist.spares(one.subject))
@@ -194,9 +220,9 @@ class Gate:
             for subject, answer in distrusted.items()
         }
         if not self._policy.observe:
-            rules = {subject[3:]: True for subject in blocks}
+            rules = dict.fromkeys(self._ranges(blocks), True)
             if self._policy.ask_first:
-                rules |= {subject[3:]: False for subject in self._asked.keys() - blocks}
+                rules |= dict.fromkeys(self._ranges(self._asked.keys() - blocks), False)
                 rules |= dict.fromkeys(map(str, self._allowlist.networks), False)
             self._filter.apply(rules, default=self._policy.ask_first)
         verb = "would block" if self._policy.observe else "blocking"
@@ -207,8 +233,17 @@ class Gate:
         self.blocks, self._enforced = blocks, distrusted
 
 
+@functools.lru_cache(maxsize=16_384)  # Every block's are wanted each time that one changes.
+def _ranges_of(subject: str) -> tuple[str, ...]:
+    return tuple(map(str, ranges_of(subject)))
+
+
 def _distrusted(answers: Iterable[Assessment]) -> dict[str, Assessment]:
     return {answer.subject: answer for answer in answers if answer.verdict == "distrust"}
+
+
+def _is_private(answer: Assessment | None) -> bool:
+    return answer is not None and any(rating.private for rating in answer.own)
 
 
 def _prevailing(last: Assessment, new: Assessment) -> Assessment:

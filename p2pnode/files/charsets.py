@@ -22,7 +22,8 @@ _SAMPLE_BYTES = 65_536
 _CLEAR_BYTES = 40  # Of distinct words beyond ASCII. Fewer fit several code pages by chance.
 _CLEAR_LEAD = 0.1  # Over the runner-up, in charset-normalizer's coherence less its chaos.
 
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROLS = bytes([*range(0x09), *range(0x0E, 0x1A)])
+_CONTROL = re.compile(f"[{_CONTROLS.decode()}]")
 _NON_ASCII = re.compile(rb"[\x80-\xff]")
 _CELL = re.compile(rb'[^,;\t"\r\n]+')
 # What other code pages look like when read as Windows-1252.
@@ -37,19 +38,28 @@ _NOT_WESTERN = re.compile(
 )
 
 
-def choose_encoding(data: bytes, given: str | None) -> tuple[str, bool]:
+def choose_encoding(
+    data: bytes, given: str | None, *, may_hold_controls: bool = False, has_names: bool = True
+) -> tuple[str, bool]:
     """Return an encoding that decodes all of the data to text, and whether it is a guess."""
-    declared = given or _marked_encoding(data)
+    declared = given or (None if may_hold_controls else _marked_encoding(data))
     encoding = declared or "utf-8"
+    if encoding == "utf-8" and data.isascii() and not any(code in data for code in _CONTROLS):
+        return encoding, False  # Most large files, which are thus spared a second copy.
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         if not declared:
             _refuse_binary(data.decode("latin-1"))
+            if not has_names:
+                return "latin-1", False
         if declared or _is_mostly_utf8(data):
             raise _undecodable(data, error, encoding) from None
         return _code_page(data), True
-    _refuse_binary(text)
+    except UnicodeError:  # From a codec that is not for files, like punycode.
+        raise FileFault(f"it is not {encoding}: name the file's encoding with --encoding") from None
+    if not may_hold_controls:
+        _refuse_binary(text)
     return encoding, False
 
 
@@ -68,8 +78,8 @@ def _marked_encoding(data: bytes) -> str | None:
 def _refuse_binary(text: str) -> None:
     if control := _CONTROL.search(text):
         raise FileFault(
-            f"{quote(control[0])} is binary data, not text: give CSV, TSV or JSON Lines, "
-            "or name the file's encoding with --encoding",
+            f"{quote(control[0])} is binary data, not text: check that it is the right file, "
+            "or name its encoding with --encoding",
             _line_after(text[: control.start()]),
         )
 

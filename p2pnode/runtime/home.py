@@ -4,7 +4,6 @@ import contextlib
 import logging
 import os
 import secrets
-import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -13,11 +12,15 @@ from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.identity import KEY_BYTES, Identity
 
 from ..errors import DamagedError, HomeError, HomeInUseError
+from ..files.limits import SECRET
+from ..files.loading import read_bytes
+from ..files.toml_text import read_config
 from ..settings import check_settings
 from ..store import schema
 from ..store.sqlite import SqliteStore
 from .lineage import new_lineage
 from .private_files import locked_folder, write_private
+from .storage import decoding
 from .swap import drafting, finish_swap, is_swapping, swap
 from .tally import NEW, keeping_tally, read_tally, write_tally
 
@@ -33,29 +36,21 @@ class Home:
         self.config_file = self.path / "config.toml"
         self.database_file = self.path / "node.db"
         self.tally_file = self.path / "node.db-tally"
-        self._wal_file = self.path / "node.db-wal"
+        self.wal_file = self.path / "node.db-wal"
 
     def read_config(self) -> dict[str, Any]:
         self.recover()
+        with self._explaining():
+            given = read_config(self.config_file) if self.config_file.exists() else {}
         try:
-            with self._explaining():
-                data = self.config_file.read_bytes() if self.config_file.exists() else b""
-            # Editors on Windows add a byte-order mark, or save as UTF-16.
-            encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-            return check_settings(tomllib.loads(data.decode(encoding)))
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(f"{self.config_file}, line {line}: save the file as UTF-8") from None
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{self.config_file}: {error}: correct its TOML") from None
+            return check_settings(given)
         except InputError as error:
             raise InputError(f"{self.config_file}: {error}") from None
 
     def read_identity(self) -> Identity:
-        with self._explaining():
-            text = self.key_file.read_bytes()
         try:
-            return Identity(parse_key(text))
+            with self._explaining():
+                return Identity(parse_key(read_bytes(self.key_file, SECRET)))
         except ValueError:
             raise HomeError(f"{self.key_file} is damaged: run `p2pnode restore FILE`") from None
 
@@ -117,18 +112,19 @@ class Home:
                 write_tally(self.tally_file, NEW)
                 raise DamagedError(
                     f"the database is damaged: its latest writes are missing ({lost:,}), as when "
-                    f"{self._wal_file} is lost. Put that back, or run `p2pnode restore FILE`, or "
+                    f"{self.wal_file} is lost. Put that back, or run `p2pnode restore FILE`, or "
                     "start again to go on without them"
                 )
             if store.is_damaged:
                 log.error("%s", self._set_damage_aside())
-            elif not self._wal_file.exists():
+            elif not self.wal_file.exists():
                 self.tally_file.unlink(missing_ok=True)
 
     def _open_store(self, node_id: str, tally: int | None) -> SqliteStore:
         if tally != NEW and schema.is_blank(self.database_file):
             raise DamagedError("it is missing or empty")
-        return SqliteStore(self.database_file, node_id)
+        with decoding():  # An upgrade reads the values.
+            return SqliteStore(self.database_file, node_id)
 
     @contextlib.contextmanager
     def _using(self, store: SqliteStore, node_id: str, is_new: bool) -> Iterator[None]:

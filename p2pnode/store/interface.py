@@ -48,8 +48,19 @@ class Store(Protocol):
     def ratings(self, subject: str | None = None) -> list[Rating]:
         """Oldest first, in the order of recording among equals."""
 
+    def shared_bad_ratings(self, subject: str, limit: int) -> list[Rating]:
+        """Those with the highest values, the newest first among equals."""
+
+    def recent_ratings(self, subject: str, since: float, older: int) -> list[Rating]:
+        """As `ratings`, with only the newest `older` of those from before then."""
+
+    def forms(self, subject: str | None = None) -> list[tuple[str, str]]:
+        """Subjects, each with an old spelling of it that an own or held evaluation has. Sorted."""
+
+    def put_form(self, subject: str, form: str) -> None: ...
+
     def knows(self, subject: str) -> bool:
-        """Whether there is any rating, foreign evaluation or advice about it."""
+        """Whether there is any rating, foreign evaluation, old spelling or advice about it."""
 
     def has_ratings(self, subject: str) -> bool: ...
 
@@ -57,16 +68,19 @@ class Store(Protocol):
 
     def put_outcomes(self, outcomes: Outcomes) -> None: ...
 
-    def standings(self) -> dict[str, float]:
-        """The recent record of witnesses' own ratings, the one settled longest ago first."""
+    def standings(self, is_shared: bool = False) -> dict[str, float]:
+        """The recent record of witnesses' own ratings, the one settled longest ago first.
 
-    def standing(self, node_id: str) -> float:
+        `is_shared` picks the second record, which only shared ratings move.
+        """
+
+    def standing(self, node_id: str, is_shared: bool = False) -> float:
         """A newcomer's if none is kept."""
 
-    def put_standings(self, standings: Mapping[str, float]) -> None: ...
+    def put_standings(self, standings: Mapping[str, float], is_shared: bool = False) -> None: ...
 
     def subjects(self, prefix: str) -> list[str]:
-        """Of own ratings and held evaluations, sorted."""
+        """Of own ratings and held evaluations, in today's spelling, sorted."""
 
     def count_ratings(self) -> int: ...
 
@@ -82,6 +96,9 @@ class Store(Protocol):
     def forgotten(self, subject: str) -> Forgotten: ...
 
     def put_forgotten(self, subject: str, forgotten: Forgotten) -> None: ...
+
+    def clear_amendments(self) -> None:
+        """Unset every `is_amended`."""
 
     def epoch(self) -> int:
         """It changes whenever the change numbers may have gone back."""
@@ -114,6 +131,9 @@ class Store(Protocol):
 
     def make_urgent(self, subject: str, time: float) -> list[str]:
         """Move what is held of it to the urgent lanes, and return the authors that moved."""
+
+    def make_routine(self, before: float) -> list[str]:
+        """Move all that became urgent before then back, unrenumbered. Return the held authors."""
 
     def relist(self, author: str, time: float) -> None:
         """Make `changes` name all that is held of this author again."""

@@ -8,7 +8,7 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, sequence_at
 from p2pnode_protocol.following import Cursors
-from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.ratings import GOOD, Rating
 from p2pnode_protocol.subjects import is_local_address
 
 from ..models.ipbs.credibility import NEWCOMER, Outcomes
@@ -50,9 +50,10 @@ class MemoryStore:
         self._advice: dict[str, tuple[Unsettled, float]] = {}
         self._settled: dict[str, tuple[Settled, float]] = {}
         self._forgotten: dict[str, Forgotten] = {}
+        self._forms: dict[str, set[str]] = {}
         self._epoch = 1
         self._outcomes = Outcomes()
-        self._standings: dict[str, float] = {}
+        self._standings: tuple[dict[str, float], dict[str, float]] = {}, {}
         self._held: dict[str, dict[str, _Kept]] = {}  # By subject and author.
         self._holdings: dict[str, Holding] = {}
         self._lanes: dict[tuple[str | None, bool], list[tuple[int, str]]] = {}
@@ -84,8 +85,23 @@ class MemoryStore:
         lists = self._ratings.values() if subject is None else [self._ratings.get(subject, [])]
         return [rating for _, _, rating in sorted(row for rows in lists for row in rows)]
 
+    def shared_bad_ratings(self, subject: str, limit: int) -> list[Rating]:
+        bad = [r for r in self.ratings(subject) if r.score < GOOD and not r.private]
+        return sorted(bad, key=lambda rating: rating.value or 0)[::-1][:limit]
+
+    def recent_ratings(self, subject: str, since: float, older: int) -> list[Rating]:
+        ratings = self.ratings(subject)
+        return ratings[max(bisect_left(ratings, since, key=lambda r: r.time) - older, 0) :]
+
+    def forms(self, subject: str | None = None) -> list[tuple[str, str]]:
+        names = self._forms if subject is None else [subject]
+        return sorted((name, form) for name in names for form in self._forms.get(name, ()))
+
+    def put_form(self, subject: str, form: str) -> None:
+        self._forms.setdefault(subject, set()).add(form)
+
     def knows(self, subject: str) -> bool:
-        tables = (self._ratings, self._seen, self._held, self._advice)
+        tables = (self._ratings, self._seen, self._held, self._advice, self._forms)
         return any(subject in table for table in tables)
 
     def has_ratings(self, subject: str) -> bool:
@@ -97,17 +113,18 @@ class MemoryStore:
     def put_outcomes(self, outcomes: Outcomes) -> None:
         self._outcomes = outcomes
 
-    def standings(self) -> dict[str, float]:
-        return dict(self._standings)
+    def standings(self, is_shared: bool = False) -> dict[str, float]:
+        return dict(self._standings[is_shared])
 
-    def standing(self, node_id: str) -> float:
-        return self._standings.get(node_id, NEWCOMER)
+    def standing(self, node_id: str, is_shared: bool = False) -> float:
+        return self._standings[is_shared].get(node_id, NEWCOMER)
 
-    def put_standings(self, standings: Mapping[str, float]) -> None:
-        update_standings(self._standings, standings)
+    def put_standings(self, standings: Mapping[str, float], is_shared: bool = False) -> None:
+        update_standings(self._standings[is_shared], standings)
 
     def subjects(self, prefix: str) -> list[str]:
-        return sorted(name for name in {*self._ratings, *self._held} if name.startswith(prefix))
+        names = {*self._ratings, *self._held, *self._forms}.difference(*self._forms.values())
+        return sorted(name for name in names if name.startswith(prefix))
 
     def count_ratings(self) -> int:
         return sum(map(len, self._ratings.values()))
@@ -134,6 +151,9 @@ class MemoryStore:
 
     def put_forgotten(self, subject: str, forgotten: Forgotten) -> None:
         self._forgotten[subject] = forgotten
+
+    def clear_amendments(self) -> None:
+        self._forgotten = {s: Forgotten(one.sequence) for s, one in self._forgotten.items()}
 
     def epoch(self) -> int:
         return self._epoch
@@ -197,6 +217,21 @@ class MemoryStore:
             change = self._next_change(sequence_at(time))
             self._hold(held[author]._replace(change=change, is_urgent=True))
         return authors
+
+    def make_routine(self, before: float) -> list[str]:
+        authors = set()
+        for (author, is_urgent), lane in list(self._lanes.items()):
+            for _, subject in (
+                lane[: bisect_left(lane, (sequence_at(before),))] if is_urgent else ()
+            ):
+                if author:
+                    authors.add(author)
+                    self._hold(self._held[subject][author]._replace(is_urgent=False))
+                else:
+                    self._unlist(kept := self._evaluations[subject], None)
+                    self._evaluations[subject] = kept._replace(is_urgent=False)
+                    self._list(self._evaluations[subject], None)
+        return sorted(authors)
 
     def relist(self, author: str, time: float) -> None:
         lanes = (self._lanes.get((author, is_urgent), ()) for is_urgent in (False, True))
@@ -313,6 +348,10 @@ class MemoryStore:
         self._invitations.pop(secret_hash, None)
 
     def prune(self, before: float) -> None:
+        pairs, self._forms = self.forms(), {}
+        for subject, form in pairs:
+            if form in self._held or form in self._evaluations:
+                self.put_form(subject, form)
         advice = list(self._advice.items())[-limits.UNSETTLED_ADVICE :]
         self._advice = {subject: row for subject, row in advice if row[1] >= before}
         self._settled = {subject: row for subject, row in self._settled.items() if row[1] >= before}

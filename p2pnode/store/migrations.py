@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Callable
 
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation
+from p2pnode_protocol.subjects import current_form, is_local_address
 
 Step = (
     str | Callable[[sqlite3.Connection], None]
@@ -59,6 +60,9 @@ CREATE INDEX urgent_evaluations ON evaluations (change) WHERE urgent;
 ALTER TABLE advice ADD heard BLOB NOT NULL DEFAULT x'';
 ALTER TABLE advice ADD evidence REAL NOT NULL DEFAULT 0;
 ALTER TABLE advice ADD shared_only INTEGER NOT NULL DEFAULT 0;
+CREATE TABLE shared_standings (
+    id INTEGER PRIMARY KEY, node TEXT NOT NULL UNIQUE, recent REAL NOT NULL
+);
 CREATE TABLE settled (
     subject TEXT PRIMARY KEY, time REAL NOT NULL, own BLOB NOT NULL, shared BLOB NOT NULL
 );
@@ -76,9 +80,12 @@ CREATE TABLE holdings (
 ) WITHOUT ROWID;
 CREATE TABLE sources (
     peer TEXT NOT NULL, author TEXT NOT NULL, routes TEXT NOT NULL, routine INTEGER NOT NULL,
-    urgent INTEGER NOT NULL, missed INTEGER NOT NULL, pull REAL NOT NULL, PRIMARY KEY (peer, author)
+    urgent INTEGER NOT NULL, missed INTEGER NOT NULL, pull REAL NOT NULL,
+    routine_floor INTEGER NOT NULL, urgent_floor INTEGER NOT NULL, PRIMARY KEY (peer, author)
 ) WITHOUT ROWID;
 CREATE INDEX sources_by_author ON sources (author);
+CREATE TABLE forms (subject TEXT NOT NULL, form TEXT NOT NULL, PRIMARY KEY (subject, form))
+    WITHOUT ROWID;
 CREATE TABLE sync_states (peer TEXT PRIMARY KEY, state TEXT NOT NULL);
 """
 
@@ -100,7 +107,7 @@ def _hold_each_evaluation_once(database: sqlite3.Connection) -> None:
         return read_evaluation(signed, verified=True)
 
     own = run("SELECT change, signed FROM evaluations").fetchall()
-    urgent = [(change,) for change, signed in own if read(signed).is_urgent]
+    urgent = [(change,) for change, signed in own if read(signed).is_urgent(0)]
     database.executemany("UPDATE evaluations SET urgent = 1 WHERE change = ?", urgent)
     routes: defaultdict[tuple[str, str], dict[tuple[str, ...], float]] = defaultdict(dict)
     links: defaultdict[str, dict[str, list[float]]] = defaultdict(dict)
@@ -114,24 +121,50 @@ def _hold_each_evaluation_once(database: sqlite3.Connection) -> None:
         said, key = read(signed), (subject, author)
         rival = run("SELECT signed FROM held WHERE subject = ? AND author = ?", key).fetchone()
         if rival is None or said.supersedes(read(rival[0])):
-            row = (change, *key, change, said.is_urgent, signed)
+            row = (change, *key, change, said.is_urgent(0), signed)
             run("REPLACE INTO held VALUES (?, ?, ?, ?, ?, ?)", row)
     for key, weights in routes.items():
         text = json.dumps([(path, weight, weight) for path, weight in weights.items()])
-        run("INSERT INTO sources VALUES (?, ?, ?, 0, 0, 0, ?)", (*key, text, pulls[key]))
+        run("INSERT INTO sources VALUES (?, ?, ?, 0, 0, 0, ?, 0, 0)", (*key, text, pulls[key]))
     for peer, text in run("SELECT id, sync FROM peers WHERE sync IS NOT NULL").fetchall():
         cursor, hops, started, time, p, similarity, *_ = json.loads(text)
-        state = [hops, time, p, similarity, links[peer], [], False, 0, cursor, cursor, started]
+        state = [
+            hops,
+            time,
+            p,
+            similarity,
+            links[peer],
+            [],
+            False,
+            0,
+            cursor,
+            cursor,
+            started,
+            hops,
+        ]
         run("INSERT INTO sync_states VALUES (?, ?)", (peer, json.dumps(state)))
     for number, text in run("SELECT id, advice FROM advice").fetchall():
-        advice = {node: [*said, said[1]] for node, said in json.loads(text).items()}
+        advice = {node: [*said, *said[1:]] for node, said in json.loads(text).items()}
         run("UPDATE advice SET advice = ? WHERE id = ?", (json.dumps(advice), number))
+
+
+def _respell_subjects(database: sqlite3.Connection) -> None:
+    """Own ratings move to today's form of their subject. What is signed can only be pointed to."""
+    run = database.execute
+    tables = ("ratings", "evaluations", "held", "advice")
+    for (form,) in run(" UNION ".join(f"SELECT subject FROM {t}" for t in tables)).fetchall():
+        if (subject := current_form(form)) != form:
+            run("INSERT INTO forms VALUES (?, ?)", (subject, form))
+            run("UPDATE ratings SET subject = ? WHERE subject = ?", (subject, form))
+            run("UPDATE OR IGNORE advice SET subject = ? WHERE subject = ?", (subject, form))
+            if is_local_address(subject):
+                run("UPDATE evaluations SET local = 1 WHERE subject = ?", (form,))
 
 
 # The steps that make each format from the one before it, starting from an empty file.
 MIGRATIONS: list[tuple[Step, ...]] = [
     (_FORMAT_1,),
-    (_FORMAT_2, _hold_each_evaluation_once, _AFTER_HOLDING_ONCE),
+    (_FORMAT_2, _hold_each_evaluation_once, _AFTER_HOLDING_ONCE, _respell_subjects),
 ]
 
 

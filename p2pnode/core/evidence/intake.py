@@ -9,13 +9,15 @@ from p2pnode_protocol.errors import ProtocolError
 from p2pnode_protocol.evaluations import Evaluation, VerifiedEvaluations
 from p2pnode_protocol.following import (
     EXCHANGE_BYTES,
+    LINK_BYTES,
     Entry,
     accept_entries,
     accept_links,
+    is_reweighed,
 )
 from p2pnode_protocol.messages import Follow, FollowPage, SyncPage, SyncRequest
 from p2pnode_protocol.query import accept_reports, report_fields
-from p2pnode_protocol.subjects import is_canonical, is_local_address
+from p2pnode_protocol.subjects import current_form, is_canonical, is_local_address
 
 from ...store import Source, SyncState
 from ..context import Context
@@ -47,17 +49,21 @@ class Intake:
         sender: str,
         request: Follow,
         page: FollowPage,
+        page_bytes: int,
         state: SyncState,
         sources: Mapping[str, Source],
     ) -> Read:
-        counters, size = self._io.counters, EXCHANGE_BYTES + len(pack(page))
+        counters, size = self._io.counters, EXCHANGE_BYTES + page_bytes
         entries = accept_entries(
             page.entries, sender=sender, receiver=self._id, hops=request.hops, counters=counters
         )
         before = state.links if request.positions is None else {}
-        changed = {**before, **accept_links(page.links, counters)}
+        changes = accept_links(page.links, counters)
+        changed = {**before, **changes}
         links = [(relay, weights) for relay, weights in changed.items() if weights]
-        if relayed := sum(entry.size() for entry in entries if entry.author != sender):
+        relayed = sum(entry.size() for entry in entries if entry.author != sender)
+        relayed += LINK_BYTES * sum(is_reweighed(before.get(r), w) for r, w in changes.items())
+        if relayed:
             relayed = min(relayed + EXCHANGE_BYTES, size, request.relayed_bytes)
         state = state._replace(
             links=dict(links[: limits.PEERS]),
@@ -80,11 +86,12 @@ class Intake:
         sender: str,
         request: SyncRequest,
         page: SyncPage,
+        page_bytes: int,
         state: SyncState,
         sources: Mapping[str, Source],
         is_sync: bool,
     ) -> Read:
-        counters, size = self._io.counters, EXCHANGE_BYTES + len(pack(page))
+        counters, size = self._io.counters, EXCHANGE_BYTES + page_bytes
         reports = accept_reports(
             page.reports,
             sender=sender,
@@ -128,7 +135,12 @@ class Intake:
     def _is_usable(self, said: Evaluation) -> bool:
         """Nobody asked about this subject, and it may end up on a blocklist."""
         subject = said.subject
-        if is_canonical(subject) and (self._shares_local or not is_local_address(subject)):
+        is_about_itself = current_form(subject) == said.author
+        if (
+            is_canonical(subject)
+            and not is_about_itself
+            and (self._shares_local or not is_local_address(subject))
+        ):
             return True
         self._io.counters["dropped.wrong-subject"] += 1
         return False

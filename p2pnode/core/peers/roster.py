@@ -19,6 +19,7 @@ from ...store import PeerRecord
 from ..context import Context
 from ..links.connection import Line
 from ..links.links import Links
+from ..links.warnings import about_peer
 from .allowance import Allowance
 from .digest_index import DigestIndex
 
@@ -88,6 +89,7 @@ class Roster:
         self._links = links
         self.peers: dict[str, Neighbour] = {}
         self.neighbours: dict[str, Neighbour] = {}  # The peers, and strangers with a link.
+        self.unheard: set[str] = set()  # Witnesses, near or far, that peers are told have no say.
         self.to_remind: set[str] = set()  # The peers with `must_remind`.
         self._strangers_allowance = Allowance()  # Shared, since identities cost nothing.
         self._ranked: list[Neighbour] | None = None
@@ -114,6 +116,9 @@ class Roster:
             peer.record = record
             (self.to_remind.add if record.must_remind else self.to_remind.discard)(peer.id)
             self._index(peer)
+
+    def set_unheard(self, shared_standings: Mapping[str, float]) -> None:
+        self.unheard = {node for node, recent in shared_standings.items() if not say(recent)}
 
     def remove(self, peer_id: str) -> None:
         peer = self.peers.pop(peer_id)
@@ -178,6 +183,8 @@ class Roster:
             recent=record.credibility.recent,
             error=peer.line.error,
             behind=is_behind,
+            clock_offset=peer.line.clock_offset,
+            warning=about_peer(peer.line, self._io.clock),
         )
 
     def _subscribe(self, peer: Neighbour) -> None:

@@ -68,7 +68,9 @@ class Assessor:
         """A credibility, a similarity, a route or the set of peers has."""
         self._version += 1
 
-    def assess(self, question: Question) -> Work[tuple[Assessment, Search]]:
+    def assess(
+        self, question: Question, note: Callable[[Question, Assessment, Search], None]
+    ) -> Work[Assessment]:
         """Ask, load, weigh, store and reply. `question` has at least one hop."""
         subject, shown = question.subject, question.shown_categories
         targets = self._roster.targets(subject, question.hops)
@@ -77,14 +79,18 @@ class Assessor:
         if not search.is_done:
             yield search
 
-        dossier = self._dossiers.at_hand(subject) or (yield from self._dossiers.load(subject))
+        dossiers, is_whole = self._dossiers, question.scorer is not None
+        dossier = dossiers.at_hand(subject, is_whole) or (
+            yield from dossiers.load(subject, is_whole)
+        )
         inputs = None
         if dossier.own or dossier.seen:  # Most first questions are never asked again.
             inputs = inputs_of(question, search, self._version)
             if isinstance(dossier.memo, Repeat) and (
                 answer := dossier.memo.answer(inputs, self._io.time, self._decay)
             ):
-                return answer, search
+                note(question, answer, search)
+                return answer
 
         replies = [(peer.id, reports) for peer, reports in search.branches]
         case = self._gather(question, dossier, replies, search.gaps)
@@ -98,7 +104,7 @@ class Assessor:
         answer = self._describe(question, case, judgement, search.gaps)
 
         settled = map(testimony.marked, dossier.settled) if dossier.held else ()
-        advice = take_advice(hearing, advised, fresh, *settled)
+        advice = take_advice(hearing, advised, fresh, self._ledger.shared_standings, *settled)
         unsettled = Unsettled()
         if advice:
             marks = testimony.marks(advised.branches)
@@ -106,14 +112,20 @@ class Assessor:
         dossier.memo = None if inputs is None else Repeat(inputs, answer)
         if testimony.news or unsettled != dossier.unsettled:
             yield from self._dossiers.remember(subject, dossier, testimony.news, unsettled)
-        return answer, search
+        if testimony.overtaking:
+            yield from self._held.replace(testimony.overtaking)
+        note(question, answer, search)
+        return answer
 
     def look(
         self, question: Question, earlier: Callable[[Dossier], Replies] | None = None
     ) -> Work[Assessment]:
         """Weigh all that is held, and any `earlier` replies. It sends and changes nothing."""
         subject = question.subject
-        dossier = self._dossiers.at_hand(subject) or (yield from self._dossiers.load(subject))
+        dossiers, is_whole = self._dossiers, question.scorer is not None
+        dossier = dossiers.at_hand(subject, is_whole) or (
+            yield from dossiers.load(subject, is_whole)
+        )
         case = self._gather(
             question._replace(hops=0), dossier, earlier(dossier) if earlier else (), ()
         )

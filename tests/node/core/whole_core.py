@@ -29,7 +29,7 @@ class WholeCore:
         for _ in range(1000):
             if not self.io.jobs:
                 return
-            work, reply, _ = self.io.jobs.pop(0)
+            work, reply, *_ = self.io.jobs.pop(0)
             reply.succeed(work(self.store))
         raise AssertionError("the core never comes to rest")
 

@@ -67,6 +67,7 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_every_process_and_a_cluster_give_identical_results(arena, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     attacks, models = ["sybils", "whitewashers", "turncoats"], ["ipbs-guarded", "latest"]
@@ -182,3 +183,8 @@ def test_a_missing_extra_is_named(arena, monkeypatch, module, arguments, extra):
     code, _, err = arena(arguments)
     assert code == 1
     assert f"p2pnode[{extra}]" in err
+
+
+def test_a_plugin_saved_as_utf16_is_read(tmp_path):
+    (tmp_path / "mine.py").write_text("name = 'é'", encoding="utf-16")
+    assert read_plugin(tmp_path / "mine.py").source == "name = 'é'".encode()
