@@ -113,8 +113,12 @@ def test_each_peer_keeps_its_own_paths_to_an_author_with_their_weights(store):
 def test_a_sync_goes_on_from_where_it_was(store):
     both, one = {FAR.id: FULL, RELAY.id: FULL}, {RELAY.id: FULL}
     assert {peer: store.sync_state(peer) for peer in store.synced_peers()} == {
-        ANN.id: SyncState(3, NOW - 5, 0.7, 0.9, both, cursor=41, own_cursor=41, started=100.0),
-        BEN.id: SyncState(4, NOW - 9, 0.3, 0.8, one, cursor=42, own_cursor=42, started=200.0),
+        ANN.id: SyncState(
+            3, NOW - 5, 0.7, 0.9, both, cursor=41, own_cursor=41, started=100.0, synced_hops=3
+        ),
+        BEN.id: SyncState(
+            4, NOW - 9, 0.3, 0.8, one, cursor=42, own_cursor=42, started=200.0, synced_hops=4
+        ),
     }
 
 
@@ -127,9 +131,9 @@ def test_both_credibilities_start_from_the_one_that_there_was(store):
 def test_unsettled_advice_counts_for_both_records(store):
     assert store.unsettled("asked") == Unsettled(
         {
-            ANN.id: Advice(paper=True, guarded=False, word=True, shared=False),
+            ANN.id: Advice(paper=True, guarded=False, word=True, shared=False, shared_word=True),
             BEN.id: Advice(paper=False, guarded=True, word=None, shared=True),
-            FAR.id: Advice(word=False),
+            FAR.id: Advice(word=False, shared_word=False),
         }
     )
 

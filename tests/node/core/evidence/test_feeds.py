@@ -4,11 +4,12 @@ from random import Random
 
 import pytest
 
+from p2pnode.core.work import start
 from p2pnode.store.memory import MemoryStore
 from p2pnode_protocol import limits
 from p2pnode_protocol.evaluations import read_evaluation
 from p2pnode_protocol.following import Cursors, Entry, read_positions
-from p2pnode_protocol.messages import Follow, FollowPage
+from p2pnode_protocol.messages import Answer, Follow, FollowPage, Query
 from p2pnode_protocol.routes import OWN_WORD
 from p2pnode_testnet import open_testnet
 from tests.node.core.whole_core import WholeCore, body_of
@@ -96,10 +97,12 @@ def test_a_retraction_that_gave_way_for_lack_of_room_still_beats_the_warning():
     alice = linked_with_bob(held_bytes=2 * len(warning.signed))
     send_page(alice, 1, evaluation(BOB, "x", previous=warning), *others)
     assert alice.call(alice.core.subjects("")) == ["y", "z"]
-    send_page(alice, 1, warning)
-    assert alice.call(alice.core.subjects("")) == ["x", "z"]
-    (answer,) = alice.call(alice.core.recall(["x"], None))
-    assert (answer.verdict, answer.witnesses) == ("unknown", ())
+    asking = start(alice.core.assess("x"))
+    alice.deliver()
+    reply = Answer(alice.last_number(BOB, Query), True, ((warning.signed, (), 1.0),))
+    alice.hear(BOB, body_of(reply))
+    answer = asking.result()
+    assert (answer.complete, answer.verdict, answer.witnesses) == (True, "unknown", ())
 
 
 @pytest.mark.parametrize(("epoch", "cursors"), [(1, Cursors(50, 60)), (2, Cursors(0, 0))])

@@ -22,7 +22,7 @@ def new_core(**settings):
 
 
 def dials(alice):
-    return alice.core.take_output()[0]
+    return list(alice.core.take_output()[0])
 
 
 def test_a_peer_that_keeps_hanging_up_is_dialled_ever_more_slowly_until_a_link_lasts():
