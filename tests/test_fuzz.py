@@ -83,7 +83,7 @@ def mutate_value(random, value):
 def mutate_record(random, data):
     if random.random() < 0.2:
         return mutate_bytes(random, data)
-    return msgpack.packb(mutate_value(random, msgpack.unpackb(data)))
+    return msgpack.packb(mutate_value(random, msgpack.unpackb(data, strict_map_key=False)))
 
 
 def signed_mutant(random):
@@ -150,7 +150,7 @@ def mutate_message(random, message):
         value = random.choice([0, 1, 4, 5, 400, 2**63 - 1, 2**63, -1])
     else:
         value = mutate_value(random, value)
-    code = msgpack.unpackb(body_of(message))[0]
+    code = msgpack.unpackb(body_of(message), strict_map_key=False)[0]
     return msgpack.packb((code, *message._replace(**{name: value})))
 
 
@@ -198,7 +198,10 @@ def fuzz_follower(random, folder):
             alice.keep_linked(BOB, version)
             pull, remind = alice.last_number(BOB, *PULLS), alice.last_number(BOB, messages.Remind)
             odd = Entry(BOB.id, (OWN_WORD,), Cursors(7, 7), (signed_mutant(random),))
-            page = PAGE._replace(number=pull, entries=(*PAGE.entries, odd))
+            part = random.choice(["routes", "cursors"])  # Too deep for chance to find them often.
+            bent = random.choice(ENTRIES)
+            bent = bent._replace(**{part: mutate_value(random, getattr(bent, part))})
+            page = PAGE._replace(number=pull, entries=(*PAGE.entries, odd, bent))
             reminder = REMINDER._replace(number=random.choice([0, remind, remind]))
             gone = PAGE._replace(number=pull, links=((RELAY.id, None),), entries=(WITHDRAWN,))
             message = random.choice([page, page, gone, reminder, SYNC_PAGE._replace(number=pull)])
