@@ -18,9 +18,9 @@ ISOLATED = ["unshare", "--net", "--pid", "--kill-child", *["--map-root-user"] * 
 @pytest.mark.parametrize(
     ("client", "format", "rules", "rules_when_empty"),
     [
-        ("transmission-url", "dat", 3, 0),  # Version 3 skips the IPv6 line.
+        ("transmission-url", "dat", 3, 0),  # Version 3 skips the IPv6 lines.
         ("transmission-folder", "p2p", 3, 1),
-        ("qbittorrent", "dat", 4, 0),
+        ("qbittorrent", "dat", 10, 0),  # Each IPv4 address has two IPv6 lines.
         ("qbittorrent", "p2p", 3, 0),
     ],
 )
@@ -36,7 +36,7 @@ def test_a_real_client_bans_by_the_list_and_an_empty_one_lifts_the_ban(
     if client.startswith("transmission"):
         version = subprocess.run(["transmission-daemon", "-V"], capture_output=True, text=True)
         if " 3." not in version.stdout + version.stderr:  # Later ones read IPv6, and no empty list.
-            rules, rules_when_empty = rules + (format == "dat"), 1
+            rules, rules_when_empty = rules + 7 * (format == "dat"), 1
     command = [
         *ISOLATED,
         sys.executable,
