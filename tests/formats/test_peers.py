@@ -142,6 +142,7 @@ def test_the_commands_of_the_readme_work_between_versions(versions, tmp_path, ho
     ],
     ids=["handshake", "signature", "field"],
 )
+@pytest.mark.slow
 def test_a_change_on_the_wire_is_noticed(released, start, tmp_path, file, old, new):
     faulty = released.changed(tmp_path / "faulty", (f"protocol/p2pnode_protocol/{file}", old, new))
     host, guest = start(released, "host"), start(faulty, "guest")

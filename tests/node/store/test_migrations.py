@@ -97,6 +97,7 @@ def test_the_database_of_another_key_is_not_upgraded(home, released, monkeypatch
     assert [content(file) for file in home.glob("*.db")] == [released]
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_moment_loses_nothing(home, released, tmp_path, monkeypatch):
     add_step(monkeypatch, STEP)
     SqliteStore(home / "node.db").close()

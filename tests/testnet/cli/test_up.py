@@ -132,6 +132,7 @@ def test_bad_flags_start_nothing_and_delete_nothing(command, flags, message):
     assert message in err
 
 
+@pytest.mark.slow
 async def test_in_traffic_honest_nodes_learn_to_doubt_the_malicious():
     async with open_testnet(networkx.complete_graph(12)) as net:
         market = Market(net, 0.25)

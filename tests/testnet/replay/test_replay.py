@@ -67,6 +67,7 @@ def test_a_refused_replay_leaves_files_as_they_were(tmp_path, capsys):
     assert (out.read_text(), len(list(tmp_path.iterdir()))) == ("earlier", 2)
 
 
+@pytest.mark.slow
 def test_the_start_of_bitcoin_otc(capsys):
     summary = replay(capsys, public_data("soc-sign-bitcoinotc.csv"), "--limit", 1000)
     assert (summary["rows"], summary["incomplete"]) == (1000, 0)

@@ -69,6 +69,7 @@ def test_each_check_can_fail_and_gives_the_seed(command, monkeypatch, bug, findi
     assert "p2pnode testnet soak --network virtual --seed 7" in err
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_bytes_in_another_process(tmp_path):
     def trace(seed, hash_seed):
         path = tmp_path / f"{seed}-{hash_seed}.jsonl"
