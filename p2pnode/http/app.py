@@ -1,5 +1,6 @@
 """The one door: every request is checked here, and every failure becomes a JSON error."""
 
+import contextlib
 import logging
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from p2pnode_protocol.errors import Error, InputError, quote
 
 from ..errors import ClosedError
 from ..node import Node
+from ..runtime.big_jobs import big_job
 from ..runtime.json_form import dump_json
 from ..runtime.sockets.carrier import BROKEN_STREAM
 from ..runtime.threads import in_thread
@@ -80,7 +82,11 @@ class Application:
                 arguments[name] = check_field(route.fields[name], value, header)
         if response := _check_conditions(request):
             return response
-        result = await route.answer(Call(self._home, self._node, request, arguments))
+        with big_job() if route.method == "GET" else contextlib.nullcontext():
+            return await self._run(route, Call(self._home, self._node, request, arguments))
+
+    async def _run(self, route: Route, call: Call) -> Response:
+        result = await route.answer(call)
         if isinstance(result, Response):
             return result
         if isinstance(result, list) and len(result) > _BULK_ITEMS:

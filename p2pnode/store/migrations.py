@@ -128,7 +128,7 @@ def _hold_each_evaluation_once(database: sqlite3.Connection) -> None:
         run("INSERT INTO sources VALUES (?, ?, ?, 0, 0, 0, ?, 0, 0)", (*key, text, pulls[key]))
     for peer, text in run("SELECT id, sync FROM peers WHERE sync IS NOT NULL").fetchall():
         cursor, hops, started, time, p, similarity, *_ = json.loads(text)
-        state = [
+        state: list[object] = [
             hops,
             time,
             p,

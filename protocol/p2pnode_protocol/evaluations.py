@@ -91,7 +91,9 @@ def read_evaluation(signed: bytes, *, verified: bool = False) -> Evaluation:
         raise ProtocolError("malformed", "an evaluation's subject or sequence number")
     if type(ratings) is not tuple or len(ratings) > limits.RATINGS:
         raise ProtocolError("malformed", "an evaluation's ratings")
-    read = sorted([read_rating(subject, fields) for fields in ratings], key=lambda r: r.time)
+    read = [read_rating(subject, fields) for fields in ratings]
+    if len(read) > 1:
+        read.sort(key=lambda rating: rating.time)
     return Evaluation(author, subject, sequence, tuple(read), signed)
 
 

@@ -13,6 +13,7 @@ _ALWAYS_SENT = 7  # Those of protocol 1. A later one is left off the end while i
 _sent_values = attrgetter(*[field.name for field in _SENT])
 _NESTED = [(place, field.kind.write) for place, field in enumerate(_SENT) if field.kind.is_nested]
 _READERS = [(field.name, field.kind.read, field.default is None) for field in _SENT]
+_read_score, _read_time = (field.kind.read for field in _SENT[:2])
 _CHECKS = {field.name: field.check for field in FIELDS}
 
 
@@ -41,8 +42,13 @@ def rating_fields(rating: Rating) -> Fields:
     return tuple(values)
 
 
+_NO_DETAILS = rating_fields(Rating("", 0.0, 0.0))[2:]
+
+
 def read_rating(subject: str, fields: object) -> Rating:
     """Raises `ProtocolError`."""
+    if type(fields) is tuple and fields[2:] == _NO_DETAILS:  # As most are.
+        return Rating(subject, _read_score(fields[0]), _read_time(fields[1]))
     count = min(max(len(fields), _ALWAYS_SENT), len(_SENT)) if type(fields) is tuple else 0
     values = known_fields(fields, count, depth=3)
     return Rating(

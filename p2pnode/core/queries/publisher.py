@@ -16,7 +16,8 @@ from ..context import Context
 from ..links.connection import Connection
 from ..work import Work
 
-_MARKS_AT_ONCE = 16_384  # So that other work gets its turn.
+_MARKS_AT_ONCE = 8192  # So that other work gets its turn.
+_PAUSE_SECONDS = 0.005  # A timer of no length would run before the driver got a turn.
 
 
 class Publisher:
@@ -66,12 +67,14 @@ class Publisher:
         self._add_to_digest(marks)
         return bool(shared)
 
-    def publish_many(self, marks: Sequence[int]) -> Work[None]:
+    def publish_many(self, marks: Sequence[int], newest: Iterable[Evaluation]) -> Work[None]:
         """Call it in place of `publish`, with the fingerprints of the shared subjects."""
         self._evaluations.clear()
+        for evaluation in newest:
+            self._evaluations.put(evaluation.subject, evaluation, len(evaluation.signed))
         for start in range(0, len(marks), _MARKS_AT_ONCE):
             self._add_to_digest(marks[start : start + _MARKS_AT_ONCE])
-            yield from self._io.sleep(0)
+            yield from self._io.sleep(_PAUSE_SECONDS)
 
     def look_up(self, subject: str) -> Work[Evaluation | None]:
         stored = yield from self._io.read(lambda store: store.evaluation(subject))

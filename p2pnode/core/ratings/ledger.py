@@ -119,5 +119,5 @@ class Ledger:
             self._roster.set_unheard(self.shared_standings)
         self._on_change(change)
         if change.marks:
-            yield from self._publisher.publish_many(change.marks)
+            yield from self._publisher.publish_many(change.marks, change.evaluations)
         return change.ratings

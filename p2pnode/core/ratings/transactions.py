@@ -42,6 +42,9 @@ class Change(NamedTuple):
         return bool(self.outcomes or peers or standings or shared_standings)
 
 
+_KEPT_AT_HAND = 8192  # Evaluations of a large import: about what memory has room for.
+
+
 class Author(NamedTuple):
     """The node, as it signs."""
 
@@ -84,8 +87,9 @@ def import_ratings(
     change = _add(store, author, new, step=step)
     if len(change.evaluations) <= limits.MANY_CHANGES:
         return change
-    shared = [said.subject for said in change.evaluations if author.shares(said.ratings[0])]
-    return change._replace(evaluations=(), marks=list(map(fingerprint, shared)))
+    shared = [said for said in change.evaluations if author.shares(said.ratings[0])]
+    marks = [fingerprint(said.subject) for said in shared]
+    return change._replace(evaluations=shared[-_KEPT_AT_HAND:], marks=marks)
 
 
 def retract(store: Store, author: Author, subject: str) -> Change:

@@ -76,10 +76,12 @@ class Assessor:
         targets = self._roster.targets(subject, question.hops)
         search = Search(subject, shown, question.is_guarded, targets, (self._id,))
         self._searches.start(search, question.timeout)
+        dossiers, is_whole = self._dossiers, question.scorer is not None
+        if not search.is_done and not dossiers.at_hand(subject, is_whole):
+            yield from dossiers.load(subject, is_whole)  # While the queries are under way.
         if not search.is_done:
             yield search
 
-        dossiers, is_whole = self._dossiers, question.scorer is not None
         dossier = dossiers.at_hand(subject, is_whole) or (
             yield from dossiers.load(subject, is_whole)
         )

@@ -1,7 +1,7 @@
 """Lines on a control connection that many tasks share."""
 
 import contextlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 
 import anyio
 from anyio.abc import ByteStream
@@ -30,18 +30,19 @@ class Lines:
         except (anyio.IncompleteRead, anyio.DelimiterNotFound, *_BROKEN):
             raise StopAsyncIteration from None
 
-    async def send(self, data: bytes) -> None:
+    async def send(self, pieces: Iterable[bytes]) -> None:
         with contextlib.suppress(*_BROKEN):  # The reader finds that out too.
             async with self._turn:
-                await self._stream.send(data)
+                for piece in pieces:
+                    await self._stream.send(piece)
 
-    def send_soon(self, line: bytes) -> None:
+    def send_soon(self, *pieces: bytes) -> None:
         """For a task that may be cancelled, which must not leave half a line behind."""
-        self._outgoing.append(line)
+        self._outgoing += pieces
         self._has_outgoing.set()
 
     async def keep_sending(self) -> None:
         while True:
             await self._has_outgoing.wait()
             lines, self._outgoing, self._has_outgoing = self._outgoing, [], anyio.Event()
-            await self.send(b"".join(lines))
+            await self.send([b"".join(lines)])

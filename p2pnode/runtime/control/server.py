@@ -16,6 +16,7 @@ from p2pnode_protocol.errors import Error, InputError
 
 from ...errors import HomeError
 from ...node import Node
+from ..big_jobs import big_job
 from ..json_form import dump_json
 from ..sockets.listening import accept_forever
 from ..tasks import background_tasks
@@ -28,6 +29,7 @@ log = logging.getLogger("p2pnode")
 
 _BULK_ITEMS = 1000  # A longer result is encoded in a thread.
 _BULK_BYTES = 100_000  # A longer request is parsed in one.
+_MAY_BE_BIG = ("import_ratings", "history", "recall")
 
 
 @contextlib.asynccontextmanager
@@ -59,14 +61,14 @@ async def _serve(node: Node, stream: SocketStream) -> None:
 
     async def answer(request: object, number: int, scope: anyio.CancelScope) -> None:
         with scope:
-            lines.send_soon(await _respond(node, request, {"number": number}))
+            lines.send_soon(*await _respond(node, request, {"number": number}))
         running.pop(number, None)
 
     async with background_tasks() as tasks:
         tasks.start_soon(lines.keep_sending)
         async for line in lines:
             is_bulky = len(line) > _BULK_BYTES
-            request = await in_thread(_parse, line) if is_bulky else _parse(line)
+            request = await in_thread(_parse_bulk, line) if is_bulky else _parse(line)
             match request:
                 case {"cancel": int(number)}:
                     if number in running:
@@ -78,22 +80,29 @@ async def _serve(node: Node, stream: SocketStream) -> None:
                     await lines.send(await _respond(node, request, {}))
 
 
-async def _respond(node: Node, request: object, label: dict[str, int]) -> bytes:
+async def _respond(node: Node, request: object, label: dict[str, int]) -> list[bytes]:
+    """One line, in pieces."""
     try:
         match request:
             case {"call": str(name), "arguments": dict(arguments)}:
-                result = await call_by_name(node, name, read_arguments(name, arguments))
+                with big_job() if name in _MAY_BE_BIG else contextlib.nullcontext():
+                    result = await call_by_name(node, name, read_arguments(name, arguments))
+                    if isinstance(result, list) and len(result) > _BULK_ITEMS:
+                        return await in_thread(_encode_bulk, label, result)
+                return [_encode({**label, "result": result})]
             case _:
                 raise InputError("bad request: give a JSON object with `call` and `arguments`")
     except Error as error:
-        return _encode({**label, "error": type(error).__name__, "message": str(error)})
+        return [_encode({**label, "error": type(error).__name__, "message": str(error)})]
     except Exception as bug:
         log.exception("internal error")
         message = f"the node failed ({bug!r}): see its log"
-        return _encode({**label, "error": "Error", "message": message})
-    if isinstance(result, list) and len(result) > _BULK_ITEMS:
-        return await in_thread(_encode, {**label, "result": result})
-    return _encode({**label, "result": result})
+        return [_encode({**label, "error": "Error", "message": message})]
+
+
+def _parse_bulk(request: bytes) -> object:
+    with big_job():
+        return _parse(request)
 
 
 def _parse(request: bytes) -> object:
@@ -105,3 +114,13 @@ def _parse(request: bytes) -> object:
 
 def _encode(response: object) -> bytes:
     return dump_json(response).encode() + b"\n"
+
+
+def _encode_bulk(label: dict[str, int], items: list[object]) -> list[bytes]:
+    """It empties the list as it goes. Joining or freeing it all at once would stall the node."""
+    pieces = [_encode({**label, "result": []}).removesuffix(b"]}\n")]
+    while items:
+        piece = dump_json(items[:_BULK_ITEMS])[1:-1]
+        del items[:_BULK_ITEMS]
+        pieces.append(f"{piece}{', ' if items else ']}'}".encode())
+    return [*pieces, b"\n"]

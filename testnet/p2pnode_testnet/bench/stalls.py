@@ -56,7 +56,7 @@ async def _longest_waits(
             if is_status:
                 await daemon.node.status()
             else:
-                known.insert(0, known.pop())
+                known.append(known.pop(0))
                 if not (await asker.assess(known[0], hops=1, timeout=60)).witnesses:
                     raise Error(f"no witness came back for {known[0]}")
             longest[is_status] = max(longest[is_status], 1000 * (time.perf_counter() - began))

@@ -67,13 +67,14 @@ async def _announce(ready: anyio.Event, on_ready: Callable[[], None]) -> None:
 async def _live(plan: Plan, workspace: Workspace, ready: anyio.Event) -> None:
     scenario = plan.scenario
     async with contextlib.AsyncExitStack() as stack:
+        settings: dict[str, Any] = {"follow": True, **(scenario.settings if scenario else {})}
         opening = open_testnet(
             plan.nodes,
             plan.network,
             plan.seed,
             start_time=time.time(),
             folder=workspace.homes,
-            **{"follow": True} | (scenario.settings if scenario else {}) | plan.settings,
+            **settings | plan.settings,
         )
         net = await stack.enter_async_context(opening)
         if scenario:

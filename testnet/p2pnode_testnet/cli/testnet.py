@@ -56,7 +56,7 @@ def run(
 
     scenario, reports, ids = Scenario(file, encoding), list["StepReport"](), dict[str, str]()
     chosen = scenario.seed if seed is None else seed
-    settings = scenario.settings | ({"follow": True} if follow else {})
+    settings = {**scenario.settings, "follow": True} if follow else scenario.settings
 
     async def play() -> bool:
         async with open_testnet(scenario.names, network, chosen, trace=trace, **settings) as net:

@@ -171,9 +171,8 @@ class Testnet:
         self._network.watch(tell_all if watchers else None)
 
     async def _add(self, names: Iterable[Hashable], own_settings: dict[str, Any]) -> None:
-        settings = Settings(
-            **{"follow": False} | self._settings | check_shared_settings(own_settings)
-        )
+        chosen: dict[str, Any] = {"follow": False, **self._settings}
+        settings = Settings(**chosen | check_shared_settings(own_settings))
         keys: dict[str, bytes] = {}
         for name in map(str, names):
             if name in self._nodes or name in keys:

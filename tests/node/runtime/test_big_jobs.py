@@ -1,15 +1,23 @@
 import contextlib
+import gc
+import json
 import threading
+from random import Random
 
 import anyio
 import pytest
 
 from p2pnode import blocking
 from p2pnode.cli import main, progress
+from p2pnode.core.queries import publisher
+from p2pnode.core.work import start
+from p2pnode.runtime.big_jobs import big_job
+from p2pnode.store.memory import MemoryStore
 from p2pnode.store.sqlite import SqliteStore
 from p2pnode_protocol import limits
 from p2pnode_testnet import open_testnet
-from tests.support import DAY, bad, good, held, numbered
+from tests.node.core.whole_core import WholeCore
+from tests.support import DAY, bad, good, held, identity, numbered
 
 
 @pytest.fixture
@@ -115,3 +123,31 @@ async def test_a_read_that_is_asked_for_together_with_a_big_job_goes_past_it(hol
 async def let_go_once_all_wait(may_go):
     await anyio.wait_all_tasks_blocked()
     may_go.set()
+
+
+def test_a_large_import_lets_the_driver_work_between_its_digest_pages(monkeypatch):
+    monkeypatch.setattr(limits, "MANY_CHANGES", 4)
+    monkeypatch.setattr(publisher, "_MARKS_AT_ONCE", 2)
+    alice = WholeCore(identity("alice"), Random(0), MemoryStore())
+    imported, turns = start(alice.core.import_ratings(bad(*numbered("s", 10)))), 0
+    alice.run_jobs()
+    while not imported.is_done:
+        alice.io.clock, turns = alice.io.next_deadline(), turns + 1
+        alice.io.run_timers()
+    assert (imported.result(), turns) == (10, 5)
+
+
+def test_full_collections_wait_for_the_last_big_job():
+    usual = gc.get_threshold()
+    with big_job():
+        with big_job():
+            pass
+        assert gc.get_threshold()[2] > 10**6
+    assert gc.get_threshold() == usual
+
+
+def test_a_long_result_crosses_the_control_socket_whole(tmp_path, capsys):
+    with blocking.open_node(tmp_path) as node:
+        node.import_ratings(good(*numbered("s", 2001)))
+        assert main(["--home", str(tmp_path), "history", "--json"]) == 0
+    assert [one["subject"] for one in json.loads(capsys.readouterr().out)] == numbered("s", 2001)
