@@ -10,13 +10,27 @@ if TYPE_CHECKING:
 
     from .errors import ClosedError, HomeError, HomeInUseError, MissedChangesError, NetworkError
     from .node import Node
-    from .results import Assessment, Changes, Gap, Peer, Status, Synced, VerdictChange, Witness
+    from .results import (
+        Assessment,
+        Changes,
+        Checkup,
+        Dial,
+        Gap,
+        Offer,
+        Peer,
+        Status,
+        Synced,
+        VerdictChange,
+        Witness,
+    )
     from .runtime.opening import open_node
 
 __all__ = [
     "Assessment",
     "Changes",
+    "Checkup",
     "ClosedError",
+    "Dial",
     "Error",
     "Gap",
     "HomeError",
@@ -25,6 +39,7 @@ __all__ = [
     "MissedChangesError",
     "NetworkError",
     "Node",
+    "Offer",
     "Peer",
     "Rating",
     "Status",

@@ -20,11 +20,11 @@ from p2pnode_protocol.invitations import read_invitation
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import canonical_subject
 
-from .core import Core, Work
+from .core import Core, Work, check_peer_name
 from .errors import MissedChangesError
 from .models.catalogue import check_model
 from .models.choosing import best_first
-from .results import Assessment, Changes, Peer, Status, Synced, VerdictChange
+from .results import Assessment, Changes, Checkup, Offer, Peer, Status, Synced, VerdictChange
 from .settings import check_sync_hops, check_timeout
 
 T = TypeVar("T")
@@ -239,15 +239,10 @@ class Node:
     ) -> str:
         """Return a one-time code for `join`. `name` is what this node will call the guest.
 
-        `address` is the `HOST:PORT` at which the guest can reach this node, if not its own.
-        Raises `InputError` if it has none, or too many invitations are unused.
+        The code names this node's addresses and relays, or else only the `HOST:PORT` given as
+        `address`. Raises `InputError` if there is none, or too many invitations are unused.
         """
-        endpoint = self._driver.endpoint if address is None else parse_endpoint(address)
-        if endpoint is None:
-            raise InputError(
-                "this node has no address to put in an invitation: run it on a specific host, "
-                "or give the address (--address HOST:PORT) at which the guest can reach it"
-            )
+        endpoint = None if address is None else parse_endpoint(address)
         label, seconds = (
             check_peer_name(name),
             check_positive(valid_for, "validity", 365 * limits.DAY),
@@ -264,8 +259,43 @@ class Node:
         inviter: Peer = await self._driver.call(lambda core: core.join(invitation, label))
         return next((peer for peer in await self.reach_peers() if peer.id == inviter.id), inviter)
 
+    async def introduce(self, a: str, b: str) -> None:
+        """Offer two peers to each other, by their ids. Each is told the other's id and name here.
+
+        Raises `InputError` if one is no peer, or runs a version that has no introductions.
+        """
+        (first, _), (second, _) = parse_address(a), parse_address(b)
+        return await self._driver.call(lambda core: core.introduce(first, second))
+
+    async def offers(self) -> list[Offer]:
+        """The nodes that peers have introduced, and that are not yet peers themselves."""
+        return await self._driver.call(lambda core: core.offers())
+
+    async def accept_offer(self, id: str, *, name: str | None = None) -> Offer:
+        """It becomes a peer once it has accepted too, and shares its introducer's say.
+
+        Raises `InputError` if no such offer waits, or the name is another peer's.
+        """
+        (node_id, _), label = parse_address(id), check_peer_name(name)
+        return await self._driver.call(lambda core: core.accept_offer(node_id, label))
+
+    async def decline_offer(self, id: str) -> None:
+        """Nobody is told. Raises `InputError` if no such offer waits."""
+        node_id, _ = parse_address(id)
+        return await self._driver.call(lambda core: core.decline_offer(node_id))
+
+    async def separate_peer(self, id: str) -> Peer:
+        """Give an introduced peer a say of its own. Raises `InputError` if it has one."""
+        peer_id, _ = parse_address(id)
+        return await self._driver.call(lambda core: core.separate_peer(peer_id))
+
+    async def doctor(self) -> Checkup:
+        """Have peers dial this node, and say what was found and what to do. It takes seconds."""
+        await self.reach_peers()
+        return await self._driver.call(lambda core: core.doctor())
+
     async def status(self) -> Status:
-        return await self._driver.call(lambda core: core.status(self._driver.endpoint))
+        return await self._driver.call(lambda core: core.status())
 
     async def _in_batches(
         self, subjects: list[str], command: Callable[[Core, list[str]], Work[list[T]]]
@@ -295,13 +325,3 @@ class _ChangeStream(AsyncIterator[VerdictChange]):
             if found.missed:
                 raise MissedChangesError
         return self._waiting.popleft()
-
-
-def check_peer_name(value: str | None) -> str | None:
-    if value is None:
-        return None
-    name = check_text(value, "name")
-    # On the command line a name stands for the peer's id, so it must not hide another subject.
-    if ":" in name or len(name) == 56 or canonical_subject(name) != name:
-        raise InputError(f"bad name {quote(value)}: give one that looks like no id or address")
-    return name

@@ -9,6 +9,7 @@ from p2pnode_protocol.ratings import GOOD, Rating
 
 Verdict = Literal["trust", "distrust", "unknown"]
 GapReason = Literal["offline", "late", "refused", "incomplete"]
+Reach = Literal["internet", "lan", "machine", "none", "unknown"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,6 +80,39 @@ class Peer:
     behind: bool = False  # Whether it has more than its budget has let through.
     clock_offset: float | None = None  # Seconds that its clock is ahead of ours, where known.
     warning: str | None = None  # Of a wrong clock or a cloned home.
+    via: str | None = None  # The id of the relay that carries its link.
+    shares_say_with: str | None = None  # The peer that answers for it, since an introduction.
+
+
+@dataclass(frozen=True, slots=True)
+class Offer:
+    """A node that a peer has introduced, and that is not yet a peer itself."""
+
+    id: str
+    name: str | None  # The introducer's name for it, until one is chosen.
+    introducer: str
+    expires: float
+    accepted: bool  # Whether only the other side has yet to accept.
+
+
+@dataclass(frozen=True, slots=True)
+class Dial:
+    """One peer's attempt to dial this node."""
+
+    peer: str
+    address: str
+    error: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Checkup:
+    addresses: tuple[str, ...]  # Each `HOST:PORT` that peers are told.
+    reach: Reach  # From how far a peer has just dialled one of them.
+    dials: tuple[Dial, ...]
+    router: str | None  # What it answered, if it was asked for a port.
+    relays: tuple[str, ...]  # The linked peers that carry calls to this node.
+    clock_offset: float | None  # Seconds that this clock is ahead of the peers' median.
+    advice: tuple[str, ...]  # What to do next. Empty if all is well.
 
 
 @dataclass(frozen=True, slots=True)

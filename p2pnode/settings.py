@@ -37,6 +37,11 @@ class Settings:
     follow_bytes_a_day: int = 400_000
     block_budget: int = limits.BLOCKS
     relayed_block_budget: int = limits.RELAYED_BLOCKS
+    public: bool = False
+    relay: bool = False
+    relay_circuits: int = 256
+    relay_bytes_a_second: int = 500_000
+    relay_bytes_a_day: int = 1_000_000_000
 
     @property
     def window(self) -> float:
@@ -63,6 +68,10 @@ def _check_amount(value: object, what: str) -> int:
     return check_integer(value, what, 0, 10**12)
 
 
+def _check_rate(value: object, what: str) -> int:
+    return check_integer(value, what, 1, 10**12)
+
+
 _CHECKS: dict[str, Callable[[object, str], object]] = {
     "listen": lambda value, what: parse_endpoint(value, what, any_port=True),
     "advertise": parse_endpoint,
@@ -83,6 +92,11 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
     "follow_bytes_a_day": _check_amount,
     "block_budget": _check_amount,
     "relayed_block_budget": _check_amount,
+    "public": check_flag,
+    "relay": check_flag,
+    "relay_circuits": _check_amount,
+    "relay_bytes_a_second": _check_rate,
+    "relay_bytes_a_day": _check_rate,
 }
 
 

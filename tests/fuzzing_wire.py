@@ -12,7 +12,10 @@ import atheris
 with atheris.instrument_imports(include=["p2pnode", "p2pnode_protocol"]):
     import p2pnode.core  # noqa: F401
     from p2pnode_protocol import messages
+    from p2pnode_protocol.address_records import read_addresses
     from p2pnode_protocol.addresses import parse_address
+    from p2pnode_protocol.codec import pack, unpack
+    from p2pnode_protocol.errands import errand_fields, read_errand
     from p2pnode_protocol.errors import Error
     from p2pnode_protocol.evaluations import read_evaluation
     from p2pnode_protocol.identity import Purpose
@@ -68,6 +71,11 @@ DECODERS = [
         lambda data: read_interests(BOB.sign(Purpose.INTERESTS, data), BOB.id),
         [vectors.statements()["interests"]["envelope"][96:]],
     ),
+    (
+        lambda data: read_addresses(BOB.sign(Purpose.ADDRESSES, data)),
+        [vectors.ADDRESSES.signed[96:]],
+    ),
+    (lambda data: read_errand(unpack(data)), [pack(errand_fields(one)) for one in vectors.ERRANDS]),
     (subject, SUBJECTS),
     (text(parse_address), [f"p2pnode://{BOB.id}@[::1]:7411".encode()]),
     (text(read_invitation), [test_fuzz.INVITATION.encode()]),

@@ -76,6 +76,16 @@ async def link_all(net, *chains):
             await net.link(a, b)
 
 
+async def introduce(net, by, a, b):
+    """On the virtual network. Both accept."""
+    await net[by].introduce(net[a].id, net[b].id)
+    await net.settle()
+    for one, other in ((a, b), (b, a)):
+        await net[one].accept_offer(net[other].id)
+    await net.advance(2)
+    await net.settle()
+
+
 async def held(node):
     return {answer.subject: answer.verdict for answer in await node.recall()}
 

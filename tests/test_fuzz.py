@@ -261,7 +261,8 @@ def fuzz_server(random, folder):
         alice.call(alice.core.record("news", 0.0, None))
         alice.run_out([])
         # Whatever Bob has asked for, the friend is still served.
-        (page,) = alice.hear(FRIEND, body_of(FOLLOW._replace(positions=b"")))
+        replies = alice.hear(FRIEND, body_of(FOLLOW._replace(positions=b"")))
+        (page,) = [one for one in replies if not isinstance(one, messages.Seek)]
         served = [read_evaluation(one).subject for entry in page.entries for one in entry[3]]
         assert served == ["mallory", "news"]
     return reached
@@ -297,6 +298,7 @@ SAID = [
     messages.Pong(1),
     messages.Clock(int(NOW * 1000), True),
     messages.Cloned(),
+    *vectors.ON_REACHING,
     messages.DigestPage(True, True, bytes(8)),
     messages.Interests(vectors.statements()["interests"]["envelope"]),
 ]

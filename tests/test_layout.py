@@ -26,7 +26,8 @@ LAYERS = {
     "": "p2pnode_protocol p2pnode p2pnode_testnet",
     "p2pnode.": "errors results files models settings store core node runtime blocking blocklist"
     " bittorrent http cli __main__",
-    "p2pnode.core.": "work context snapshot links peers queries evidence ratings verdicts core",
+    "p2pnode.core.": "work context rates snapshot links peers reach queries evidence ratings"
+    " verdicts core",
     "p2pnode_testnet.": "graphs swarm networks pytest_plugin scenarios dashboard arena replay"
     " papers bench cli",
 }

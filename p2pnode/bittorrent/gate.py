@@ -8,7 +8,7 @@ import math
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from .. import blocking
 from ..blocklist.allowlist import Allowlist
 from ..blocklist.blocks import Block, block_for, peer_names
 from ..blocklist.budgets import within_budgets
-from ..results import Assessment, Verdict
+from ..results import Assessment, Peer, Verdict
 from .ip_filter import SessionFilter
 from .observer import Sighting
 
@@ -200,16 +200,17 @@ class Gate:
                     answer = _prevailing(last.answer, answer)
                 self._asked[subject] = _Asked(answer, categories, time.monotonic())
             if not self._is_lifted:
-                self._enforce(peer_names(peers))
+                self._enforce(peers)
 
     def _ranges(self, subjects: Collection[str]) -> list[str]:
         met = [address for address, subject in self._tunnels.items() if subject in subjects]
         return [*(one for subject in subjects for one in _ranges_of(subject)), *met]
 
-    def _enforce(self, names: Mapping[str, str]) -> None:
+    def _enforce(self, peers: Sequence[Peer]) -> None:
+        names = peer_names(peers)
         answers = self._held | {s: one.answer for s, one in self._asked.items() if one.answer}
         unspared = (one for one in answers.values() if not self._allowlist.spares(one.subject))
-        kept, warnings = within_budgets(_distrusted(unspared).values(), self._budgets, names)
+        kept, warnings = within_budgets(_distrusted(unspared).values(), self._budgets, peers)
         for warning in warnings if len(warnings) > self._sources_over_budget else ():
             log.warning("%s", warning)
         distrusted, self._sources_over_budget = _distrusted(kept), len(warnings)

@@ -33,12 +33,12 @@ class Listing(NamedTuple):
 
 
 def list_blocks(
-    answers: Iterable[Assessment], allowlist: Allowlist, peers: Iterable[Peer], status: Status
+    answers: Iterable[Assessment], allowlist: Allowlist, peers: Sequence[Peer], status: Status
 ) -> Listing:
     """A block for each distrusted address that is not spared, in order, IPv4 first."""
     names = peer_names(peers)
     distrusted = [a for a in answers if a.verdict == "distrust" and not allowlist.spares(a.subject)]
-    kept, warnings = within_budgets(distrusted, status, names)
+    kept, warnings = within_budgets(distrusted, status, peers)
     networks = {network_of(answer.subject): answer for answer in kept}
     order = sorted(networks, key=lambda network: (network.version, int(network[0])))
     blocks = [block_for(networks[network], names) for network in order]

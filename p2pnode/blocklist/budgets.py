@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from p2pnode_protocol.ratings import GOOD
 
-from ..results import Assessment, Status
+from ..results import Assessment, Peer, Status
 
 _LEAST_SUPPORT = 0.25  # Of the heaviest accuser's weight. A whisper makes no second source.
 
@@ -17,18 +17,21 @@ class _Source(NamedTuple):
 
 
 def within_budgets(
-    distrusted: Iterable[Assessment], status: Status, names: Mapping[str, str]
+    distrusted: Iterable[Assessment], status: Status, peers: Iterable[Peer]
 ) -> tuple[list[Assessment], list[str]]:
     """Those that may be blocked, and a warning for each source that has more."""
+    names, heads = {}, {}
+    for peer in peers:
+        names[peer.id], heads[peer.id] = peer.name, peer.shares_say_with or peer.id
     by_source: defaultdict[_Source | None, list[Assessment]] = defaultdict(list)
     for answer in distrusted:
-        by_source[_only_source(answer)].append(answer)
+        by_source[_only_source(answer, heads)].append(answer)
     kept, warnings = [], []
     for source, answers in by_source.items():
         if source is not None:
             setting = "block_budget" if source.is_own_word else "relayed_block_budget"
             if len(answers) > (budget := getattr(status, setting)):
-                name = names.get(source.neighbour, source.neighbour[:8])
+                name = names.get(source.neighbour) or source.neighbour[:8]
                 who = f"{name}'s word" if source.is_own_word else f"what lies behind {name}"
                 warnings.append(
                     f"{len(answers):,} blocks rest on {who} alone, and only the weightiest "
@@ -39,8 +42,11 @@ def within_budgets(
     return kept, sorted(warnings)
 
 
-def _only_source(answer: Assessment) -> _Source | None:
-    """None where the node has been cheated itself, or no one node is on every accuser's path."""
+def _only_source(answer: Assessment, heads: Mapping[str, str]) -> _Source | None:
+    """None where the node has been cheated itself, or no one node is on every accuser's path.
+
+    Peers that share one say are one node here.
+    """
     if any(rating.score < GOOD for rating in answer.counted(answer.own)):
         return None
     accusers = [
@@ -50,7 +56,11 @@ def _only_source(answer: Assessment) -> _Source | None:
     ] or list(answer.witnesses)  # Another model may distrust scores that are merely low.
     if not accusers:
         return None
-    paths = [one.path for one in accusers if one.weight >= _LEAST_SUPPORT * accusers[0].weight]
+    paths = [
+        [heads.get(node, node) for node in one.path]
+        for one in accusers
+        if one.weight >= _LEAST_SUPPORT * accusers[0].weight
+    ]
     if not set(paths[0]).intersection(*paths):
         return None
     nearest = min(paths, key=len)

@@ -1,25 +1,29 @@
 """`run`."""
 
 import contextlib
-import dataclasses
+import errno
 import logging
 import pkgutil
 import resource
 import signal
+import socket
 from pathlib import Path
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import anyio
 import click
 
 from p2pnode_protocol.addresses import Endpoint, parse_endpoint
+from p2pnode_protocol.scopes import Scope, scope_of
 
 from ..errors import HomeInUseError, NetworkError
 from ..node import Node
 from ..runtime.control.client import ControlClient
 from ..runtime.home import Home
-from ..runtime.opening import last_endpoint, open_driver
+from ..runtime.opening import open_driver
+from ..runtime.remembered import as_flags, read_remembered, remember, still_holding
 from ..runtime.sockets.driver import REAL_SURROUNDINGS, SocketDriver, Surroundings
+from ..runtime.sockets.listening import LOOPBACK, is_wildcard
 from ..runtime.tasks import background_tasks
 from ..settings import Settings, check_settings
 from .output import counted, json_option, log_to_stderr, show
@@ -28,8 +32,6 @@ from .streams import drop_stuck_output, never_wait_for_stderr
 
 log = logging.getLogger("p2pnode")
 
-_LOOPBACK = "127.0.0.1"
-_FIRST_PORTS = range(7411, 7511)
 _DESCRIPTORS = 10_240  # The most that macOS allows. Its default of 256 is too few.
 
 
@@ -43,11 +45,25 @@ class Harness(Protocol):
         """Runs beside the node, from when it is ready."""
 
 
+class _Plan(NamedTuple):
+    flags: dict[str, Any]
+    told: dict[str, Any]  # The flags, over `config.toml`.
+    remembered: dict[str, Any]
+
+
 @click.command()
 @click.option(
     "--listen",
     metavar="HOST:PORT",
-    help="Where to take links.  [default: 127.0.0.1, on the last port used, else 7411]",
+    help="Where to take links.  [default: as last time, else 127.0.0.1:7411]",
+)
+@click.option(
+    "--public/--no-public",
+    default=None,
+    help="Listen on every interface, and ask the router for a port.",
+)
+@click.option(
+    "--relay/--no-relay", default=None, help="Carry the links of peers that cannot be dialled."
 )
 @click.option("--advertise", metavar="HOST:PORT", help="Where others reach it, if that differs.")
 @click.option("--open", "is_open", is_flag=True, help="Answer strangers too. They get no say.")
@@ -61,6 +77,8 @@ class Harness(Protocol):
 def run(
     path: Path,
     listen: str | None,
+    public: bool | None,
+    relay: bool | None,
     advertise: str | None,
     is_open: bool,
     http: str | None,
@@ -68,17 +86,22 @@ def run(
     harness: str | None,
     as_json: bool,
 ) -> None:
-    """Run the node until SIGINT, SIGTERM or SIGHUP. It prints its address once it is ready."""
+    """Run the node until SIGINT, SIGTERM or SIGHUP. It prints its address once it is ready.
+
+    It remembers --listen, --public, --relay and --advertise for the next time.
+    """
     home = Home(path)
-    flags = check_settings({"listen": listen, "advertise": advertise, "open": is_open or None})
-    settings = Settings(**home.read_config() | flags)
+    place = {"listen": listen, "public": public, "relay": relay, "advertise": advertise}
+    flags = check_settings({**place, "open": is_open or None})
+    told = home.read_config() | flags
     api = None if http is None else _parse_http(http)
     level = logging.DEBUG if verbose else logging.INFO
     log_to_stderr(log, level, "%(asctime)s %(levelname)s %(message)s")
     never_wait_for_stderr()
     _allow_more_descriptors()
     loaded = pkgutil.resolve_name(harness)() if harness else None
-    anyio.run(_serve, home, settings, api, loaded, as_json, backend="trio")
+    plan = _Plan(flags, told, read_remembered(home))
+    anyio.run(_serve, home, plan, api, loaded, as_json, backend="trio")
 
 
 def _allow_more_descriptors() -> None:
@@ -91,12 +114,12 @@ def _allow_more_descriptors() -> None:
 
 def _parse_http(text: str) -> Endpoint:
     is_port = text.removeprefix(":").isdigit()
-    address = f"{_LOOPBACK}:{text.removeprefix(':')}" if is_port else text
+    address = f"{LOOPBACK}:{text.removeprefix(':')}" if is_port else text
     return parse_endpoint(address, "--http address", any_port=True)
 
 
 async def _serve(
-    home: Home, settings: Settings, api: Endpoint | None, harness: Harness | None, as_json: bool
+    home: Home, plan: _Plan, api: Endpoint | None, harness: Harness | None, as_json: bool
 ) -> None:
     surroundings = harness.surroundings if harness else REAL_SURROUNDINGS
     stops = [signal.SIGINT, signal.SIGTERM]
@@ -104,7 +127,7 @@ async def _serve(
         stops.append(signal.SIGHUP)
     with anyio.open_signal_receiver(*stops) as signals:
         async with contextlib.AsyncExitStack() as stack:
-            driver = await _start_patiently(stack, home, settings, surroundings)
+            driver = await _start_patiently(stack, home, plan, surroundings)
             node = Node(driver)
             if harness:
                 tasks = await stack.enter_async_context(background_tasks())
@@ -117,8 +140,6 @@ async def _serve(
                 log.info("the HTTP API is at %s", ready["http"])
             peers = counted(len(await node.peers()), "peer")
             log.info("node %s is running in %s, with %s", node.id[:8], home.path, peers)
-            if node.address == node.id:
-                log.warning("it listens on every address; give --advertise to make invitations")
             try:
                 show(as_json, ready, node.address)
             except OSError as error:
@@ -129,12 +150,12 @@ async def _serve(
 
 
 async def _start_patiently(
-    stack: contextlib.AsyncExitStack, home: Home, settings: Settings, surroundings: Surroundings
+    stack: contextlib.AsyncExitStack, home: Home, plan: _Plan, surroundings: Surroundings
 ) -> SocketDriver:
     """Wait for a command that holds the home for a moment, but not for a running node."""
     for is_last in attempts():
         try:
-            return await _start(stack, home, settings, surroundings)
+            return await _start(stack, home, plan, surroundings)
         except HomeInUseError:
             if client := ControlClient.connect(home.path):
                 client.close()
@@ -144,19 +165,42 @@ async def _start_patiently(
 
 
 async def _start(
-    stack: contextlib.AsyncExitStack, home: Home, settings: Settings, surroundings: Surroundings
+    stack: contextlib.AsyncExitStack, home: Home, plan: _Plan, surroundings: Surroundings
 ) -> SocketDriver:
-    async def start_on(endpoint: Endpoint) -> SocketDriver:
-        chosen = dataclasses.replace(settings, listen=endpoint)
-        return await stack.enter_async_context(open_driver(home, chosen, surroundings=surroundings))
+    holding = still_holding(plan.remembered, plan.told)
 
-    if settings.listen:
-        return await start_on(settings.listen)
-    with home.own() as (_, store), store.transaction():
-        last = last_endpoint(store)
-    # Peers know the port that it had, so only a first run may look for a free one.
-    *ports, final_port = [last.port] if last else _FIRST_PORTS
-    for port in ports:
-        with contextlib.suppress(NetworkError):
-            return await start_on(Endpoint(_LOOPBACK, port))
-    return await start_on(Endpoint(_LOOPBACK, final_port))
+    async def start() -> SocketDriver:
+        settings = Settings(**holding | plan.told)
+        opening = open_driver(home, settings, listens=True, surroundings=surroundings)
+        return await stack.enter_async_context(opening)
+
+    try:
+        driver = await start()
+    except NetworkError as error:
+        cause = error.__cause__
+        is_gone = isinstance(cause, socket.gaierror) or (
+            isinstance(cause, OSError) and cause.errno == errno.EADDRNOTAVAIL
+        )
+        if not (is_gone and "listen" in holding):
+            raise
+        log.warning(
+            "this machine no longer has the address %s, where the node last listened. "
+            "Give --listen with its new one, or --public to follow it from now on",
+            holding.pop("listen"),
+        )
+        holding.pop("advertise", None)
+        driver = await start()
+    remember(home, plan.remembered, plan.flags, driver.listening)
+    _say_how_it_listens(driver, Settings(**holding | plan.told), holding)
+    return driver
+
+
+def _say_how_it_listens(driver: SocketDriver, settings: Settings, holding: dict[str, Any]) -> None:
+    bound = driver.listening
+    assert bound is not None
+    is_private = not settings.advertise and scope_of(bound.host) == Scope.MACHINE
+    place = f"port {bound.port} of every interface" if is_wildcard(bound) else str(bound)
+    source = f", as it was last told ({as_flags(holding)})" if holding else ""
+    log.info("listening on %s%s%s", place, source, "; only this machine can dial it" * is_private)
+    if settings.relay and is_private:
+        log.warning("a relay must be dialled from outside: give --public or --listen as well")

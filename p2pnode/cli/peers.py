@@ -1,22 +1,26 @@
-"""`peer`, `invite` and `join`."""
+"""`peer`."""
 
+import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import click
 
 from p2pnode_protocol.errors import InputError, quote
 
-from ..results import Peer, Status
+from ..results import Offer, Peer, Status
 from .output import json_option, note, show, table
-from .session import PeerNames, attempts, is_running, open_session
+from .session import PeerNames, Session, is_running, open_session
 
 _LINK_SECONDS = 2.0  # How long `peer add` waits, so as to say whether the link came up.
-_START_SECONDS = 3.0
+
+_Node = TypeVar("_Node", Peer, Offer)
 
 
 @click.group()
 def peer() -> None:
-    """Add, list and remove peers."""
+    """Add, list, introduce and remove peers."""
 
 
 @peer.command()
@@ -32,7 +36,7 @@ def add(home: Path, address: str, name: str | None, no_consult: bool, as_json: b
         if is_running(session):
             peers = session.call(list[Peer], "reach_peers", timeout=_LINK_SECONDS)
             added = next((peer for peer in peers if peer.id == added.id), added)
-    show(as_json, added, f"Added {_label(added)}{', now connected' if added.connected else ''}.")
+    show(as_json, added, f"Added {label(added)}{', now connected' if added.connected else ''}.")
     if added.error:
         note(f"No link yet: {added.error}.")
 
@@ -43,7 +47,7 @@ def add(home: Path, address: str, name: str | None, no_consult: bool, as_json: b
 def list_peers(home: Path, as_json: bool) -> None:
     """List the peers, with their links and their credibility <p, c>."""
     with open_session(home) as session:
-        peers = session.call(list[Peer], "peers")
+        peers, names = session.call(list[Peer], "peers"), PeerNames(session)
     rows = [
         (
             peer.name or "-",
@@ -51,7 +55,7 @@ def list_peers(home: Path, as_json: bool) -> None:
             "yes" if peer.consult else "no",
             f"{peer.p:.3f}",
             f"{peer.c:g}",
-            _link(peer),
+            _link(peer, names),
         )
         for peer in peers
     ]
@@ -59,10 +63,13 @@ def list_peers(home: Path, as_json: bool) -> None:
     show(as_json, peers, *(lines if peers else ["No peers yet: try `p2pnode invite`."]))
 
 
-def _link(peer: Peer) -> str:
+def _link(peer: Peer, names: PeerNames) -> str:
     state = "connected" if peer.connected else ": ".join(filter(None, ("offline", peer.error)))
+    if peer.via:
+        state += f" via {names.short(peer.via)}"
     behind = "it has more than its budget lets in" if peer.behind else None
-    return "; ".join(filter(None, (state, behind, peer.warning)))
+    head = peer.shares_say_with and f"shares one say with {names.short(peer.shares_say_with)}"
+    return "; ".join(filter(None, (state, behind, head, peer.warning)))
 
 
 @peer.command()
@@ -72,58 +79,131 @@ def _link(peer: Peer) -> str:
 def remove(home: Path, who: str, as_json: bool) -> None:
     """Remove a peer, given its name, id or address, and forget its credibility."""
     with open_session(home) as session:
-        given = PeerNames(session).resolve(who).strip().lower()
-        known = (peer for peer in session.call(list[Peer], "peers") if peer.id in given)
-        removed = next(known, None)
-        if removed is None:
-            raise InputError(f"{quote(who)} is not a peer: `p2pnode peer list` shows them")
-        session.call(type(None), "remove_peer", id=given)
-    show(as_json, removed, f"Removed {_label(removed)}.")
+        removed = _find_peer(session, who)
+        session.call(type(None), "remove_peer", id=removed.id)
+    show(as_json, removed, f"Removed {label(removed)}.")
 
 
-@click.command()
-@click.option("--name", help="What to call the guest on this node.")
-@click.option("--address", metavar="HOST:PORT", help="Where the guest can reach this node.")
-@click.option(
-    "--hours", type=click.FloatRange(0, 8760, min_open=True), default=24, help="How long it holds."
-)
+@peer.command()
+@click.argument("first", metavar="A")
+@click.argument("second", metavar="B")
 @json_option
 @click.pass_obj
-def invite(home: Path, name: str | None, address: str | None, hours: float, as_json: bool) -> None:
-    """Print a one-time code that makes its holder and this node each other's peers."""
-    if address is None:
-        _wait_for_an_address(home)
-    with open_session(home) as session:
-        code = session.call(str, "invite", name=name, address=address, valid_for=hours * 3600)
-        reminder = "" if is_running(session) else " Start this node first, with `p2pnode run`."
-    note(f"Send this code privately; the other person runs `p2pnode join CODE`.{reminder}")
-    show(as_json, {"code": code}, code)
-
-
-@click.command()
-@click.argument("code")
-@click.option("--name", help="What to call the inviter on this node.")
-@json_option
-@click.pass_obj
-def join(home: Path, code: str, name: str | None, as_json: bool) -> None:
-    """Accept an invitation."""
+def introduce(home: Path, first: str, second: str, as_json: bool) -> None:
+    """Offer two of this node's peers to each other. Each sees the name that you gave the other."""
     with open_session(home, dials=True) as session:
-        inviter = session.call(Peer, "join", code=code, name=name)
-    show(as_json, inviter, f"You and {_label(inviter)} are now each other's peers.")
+        a, b = _find_peer(session, first), _find_peer(session, second)
+        session.call(list[Peer], "reach_peers", timeout=_LINK_SECONDS)
+        session.call(type(None), "introduce", a=a.id, b=b.id)
+        peers = session.call(list[Peer], "reach_peers", timeout=_LINK_SECONDS)
+    both = [one for one in peers if one.id in (a.id, b.id)]
+    line = f"Offered {label(a)} and {label(b)} to each other. Each must run `p2pnode peer accept`."
+    show(as_json, both, line)
+    for one in both:
+        if not one.connected:
+            note(
+                f"{label(one)} is offline, and will be told when it is next linked with this node."
+            )
 
 
-def _wait_for_an_address(home: Path) -> None:
-    """A node that has never run has none, but a script's `p2pnode run &` may be on its way."""
-    for _ in attempts(_START_SECONDS):
-        with open_session(home) as session:
-            status = session.call(Status, "status")
-            if is_running(session) or status.address != status.id:
-                return
-    raise InputError(
-        "this node has no address to put in an invitation: start it with `p2pnode run`, "
-        "or give --address HOST:PORT"
+@peer.command()
+@json_option
+@click.pass_obj
+def offers(home: Path, as_json: bool) -> None:
+    """List the nodes that peers have introduced, and that are not yet peers."""
+    with open_session(home, dials=True) as session:
+        waiting, names = _fetch_offers(session), PeerNames(session)
+    rows = [
+        (
+            offer.name or "-",
+            offer.id,
+            names.short(offer.introducer),
+            "accepted; it has yet to accept too" if offer.accepted else "waiting for you",
+        )
+        for offer in waiting
+    ]
+    lines = table(("NAME", "ID", "INTRODUCED BY", "STATE"), rows)
+    show(as_json, waiting, *(lines if waiting else ["No offers are waiting."]))
+
+
+@peer.command()
+@click.argument("who", metavar="[OFFER]", required=False)
+@click.option("--name", help="What to call it on this node.  [default: as its introducer does]")
+@json_option
+@click.pass_obj
+def accept(home: Path, who: str | None, name: str | None, as_json: bool) -> None:
+    """Accept an offer, given its name or id. It shares its introducer's say until separated."""
+    with open_session(home, dials=True) as session:
+        offer = session.call(Offer, "accept_offer", id=_find_offer(session, who).id, name=name)
+        for _ in range(2):  # The introducer's answer, and then the new link.
+            peers = session.call(list[Peer], "reach_peers", timeout=_LINK_SECONDS)
+        introducer = PeerNames(session).short(offer.introducer)
+    is_peer = any(one.id == offer.id for one in peers)
+    state = "is now a peer" if is_peer else "will be a peer once it has accepted too"
+    show(as_json, offer, f"{label(offer)} {state}.")
+    note(f"It shares one say with {introducer}, until you run `p2pnode peer separate`.")
+
+
+@peer.command()
+@click.argument("who", metavar="[OFFER]", required=False)
+@json_option
+@click.pass_obj
+def decline(home: Path, who: str | None, as_json: bool) -> None:
+    """Drop an offer, given its name or id. Nobody is told."""
+    with open_session(home) as session:
+        offer = _find_offer(session, who)
+        session.call(type(None), "decline_offer", id=offer.id)
+    show(as_json, offer, f"Declined {label(offer)}.")
+
+
+@peer.command()
+@click.argument("who", metavar="PEER")
+@json_option
+@click.pass_obj
+def separate(home: Path, who: str, as_json: bool) -> None:
+    """Give an introduced peer a say of its own. Do so once you know who runs it."""
+    with open_session(home) as session:
+        separated = session.call(Peer, "separate_peer", id=_find_peer(session, who).id)
+    show(as_json, separated, f"{label(separated)} now has a say of its own.")
+
+
+def _find_peer(session: Session, who: str) -> Peer:
+    if found := _matching(session.call(list[Peer], "peers"), who):
+        return found[0]
+    raise InputError(f"{quote(who)} is not a peer: `p2pnode peer list` shows them")
+
+
+def _fetch_offers(session: Session) -> list[Offer]:
+    if not is_running(session):
+        session.call(list[Peer], "reach_peers", timeout=_LINK_SECONDS)
+        session.call(Status, "status")  # It waits for the store, and so for what has just come.
+    return session.call(list[Offer], "offers")
+
+
+def _find_offer(session: Session, who: str | None) -> Offer:
+    waiting = _fetch_offers(session)
+    if who is None:
+        found = [offer for offer in waiting if not offer.accepted] or waiting
+    else:
+        found = _matching(waiting, who)
+    if not found:
+        which = "no offer" if who is None else f"no offer of {quote(who)}"
+        raise InputError(f"{which} is waiting: `p2pnode peer offers` shows those that are")
+    if len({offer.id for offer in found}) > 1:
+        raise InputError("several offers are waiting: give the id of one in `p2pnode peer offers`")
+    return found[0]
+
+
+def _matching(nodes: Sequence[_Node], who: str) -> list[_Node]:
+    """By id or address, else by name, else by the short id that messages show."""
+    text = unicodedata.normalize("NFC", who).strip()
+    short = [one for one in nodes if len(text) >= 8 and one.id.startswith(text.lower())]
+    return (
+        [one for one in nodes if one.id in text.lower()]
+        or [one for one in nodes if one.name == text]
+        or (short if len({one.id for one in short}) == 1 else [])
     )
 
 
-def _label(peer: Peer) -> str:
-    return f"{peer.name} ({peer.id[:8]})" if peer.name else peer.id
+def label(node: Peer | Offer) -> str:
+    return f"{node.name} ({node.id[:8]})" if node.name else node.id

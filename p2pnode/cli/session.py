@@ -70,3 +70,6 @@ class PeerNames:
 
     def describe(self, subject: str) -> str:
         return f"{self.names[subject]} ({subject[:8]})" if subject in self.names else subject
+
+    def short(self, node_id: str) -> str:
+        return self.describe(node_id) if node_id in self.names else node_id[:8]

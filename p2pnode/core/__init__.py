@@ -10,8 +10,9 @@ in memory changes only after the store has, so a failed write changes nothing.
 
 Each room owns its state, and knows only the rooms before it in this list:
 
-    links      connections, and dialling
-    peers      the roster, admission and invitations
+    links      connections, circuits and dialling
+    peers      the roster, admission and introductions
+    reach      address records, relays, invitations and checkups
     queries    asking, answering and digests
     evidence   what others have said
     ratings    own dealings, and what they settle
@@ -21,7 +22,22 @@ Each room owns its state, and knows only the rooms before it in this list:
 from .context import Context, Job, Traffic
 from .core import Core
 from .links.connection import Connection
+from .peers.names import as_peer_name, check_peer_name
+from .reach.whereabouts import Whereabouts
 from .snapshot import Snapshot
 from .work import Reply, Work, begin
 
-__all__ = ["Connection", "Context", "Core", "Job", "Reply", "Snapshot", "Traffic", "Work", "begin"]
+__all__ = [
+    "Connection",
+    "Context",
+    "Core",
+    "Job",
+    "Reply",
+    "Snapshot",
+    "Traffic",
+    "Whereabouts",
+    "Work",
+    "as_peer_name",
+    "begin",
+    "check_peer_name",
+]

@@ -140,7 +140,9 @@ class Context:
         return timers[0][0] if timers else math.inf
 
     def run_timers(self) -> None:
-        while self.next_deadline() <= self.clock:
+        """One that is set meanwhile waits for the next call, so the driver gets a turn."""
+        made = self._timers_made
+        while self.next_deadline() <= self.clock and self._timers[0][1] <= made:
             heapq.heappop(self._timers)[2]()
 
 

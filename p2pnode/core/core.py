@@ -13,7 +13,7 @@ from p2pnode_protocol.invitations import Invitation
 from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import Rating
 
-from ..results import Assessment, Changes, Peer, Status, Synced
+from ..results import Assessment, Changes, Checkup, Offer, Peer, Status, Synced
 from ..settings import Settings
 from ..store import PeerRecord
 from .context import Context
@@ -22,10 +22,13 @@ from .evidence.feeds import Feeds
 from .evidence.following import Following
 from .evidence.held import Held
 from .evidence.transactions import Update
-from .links.connection import Connection, Line
-from .links.links import ChannelMaker, Links
+from .links.connection import Connection
+from .links.connections import ChannelMaker, Connections
+from .links.line import Line
+from .links.links import Links
 from .links.warnings import about_node
 from .peers.admission import Admission
+from .peers.introductions import Introductions
 from .peers.roster import Neighbour, Roster
 from .queries.publisher import Publisher
 from .queries.responder import Responder
@@ -33,6 +36,8 @@ from .queries.searches import Searches
 from .ratings.ledger import Ledger
 from .ratings.reminders import Reminders
 from .ratings.transactions import Change
+from .reach.reach import Reach
+from .reach.whereabouts import Whereabouts
 from .snapshot import Snapshot
 from .verdicts.assessor import Assessor
 from .verdicts.changes import VerdictChanges
@@ -54,14 +59,23 @@ class Core:
         snapshot: Snapshot,
         make_channel: ChannelMaker = NoiseChannel,
         verified: VerifiedEvaluations | None = None,
+        whereabouts: Whereabouts | None = None,
     ) -> None:
         self._io = io
         self._id = node_id = identity.id
         self._settings = settings
         verified = verified or VerifiedEvaluations()
-        self._links = links = Links(io, identity, make_channel, self._on_linked, self._on_lost)
+        connections = Connections(io, identity, make_channel, self.receive, self._on_clock_jump)
+        self._connections = connections
+        self._links = links = Links(io, node_id, connections, self._on_linked, self._on_lost)
         self._roster = roster = Roster(io, links)
-        self._admission = Admission(io, identity, settings, roster, links, self._on_added)
+        admission = Admission(io, node_id, settings, roster, connections, links, self._on_added)
+        self._admission = admission
+        self._introductions = Introductions(io, node_id, roster, admission, snapshot.offers)
+        self._reach = Reach(
+            *(io, identity, settings, connections, links, roster),
+            *(admission, self._introductions, snapshot.contacts),
+        )
         self._searches = searches = Searches(io, verified)
         self._publisher = publisher = Publisher(
             io, identity, settings, snapshot.digest, snapshot.interests
@@ -79,6 +93,7 @@ class Core:
         self._changes = VerdictChanges(io, settings, self._assessor, held)
         for record in snapshot.peers:
             roster.add(record)
+        self._reach.start(snapshot.contacts, whereabouts or Whereabouts())
 
     # For the driver.
 
@@ -90,16 +105,26 @@ class Core:
             self._io.background(self._following.keep_synced(interval))
 
     def dial(self) -> None:
-        """Dial every unlinked peer now."""
+        """Dial and seek every unlinked peer now."""
         self._links.start_dialling()
+        self._reach.flush()
+
+    def move(self, whereabouts: Whereabouts) -> None:
+        """The machine's addresses, or the router's answer, have changed."""
+        self._reach.move(whereabouts)
+
+    def endpoint(self) -> Endpoint | None:
+        """Where other nodes can best dial this one."""
+        return self._reach.endpoint()
 
     def stop(self) -> None:
         """Say goodbye on every connection, and dial no more."""
-        self._links.stop()
+        self._links.stop_dialling()
+        self._connections.stop()
 
-    def accept(self) -> Connection:
-        """Somebody has dialled this node."""
-        return self._links.accept()
+    def accept(self, remote: str | None = None) -> Connection:
+        """Somebody has dialled this node, from that host."""
+        return self._connections.accept(remote)
 
     def receive(self, connection: Connection, data: bytes) -> None:
         """Take bytes from the network. Whatever they hold can end only this connection."""
@@ -107,32 +132,36 @@ class Core:
             return
         try:
             for message in connection.receive(data, self._io.clock):
-                line = connection.line
                 if message is None:
                     self._io.counters["dropped.unknown-type"] += 1
-                elif line and line.connection is connection:
-                    self._on_message(connection, self._roster.neighbours[line.id], message)
+                elif connection.is_link:
+                    peer = self._roster.neighbours[connection.link.peer_id]
+                    self._on_message(connection, peer, message)
                 else:
-                    self._on_opening(connection, message)
+                    self._on_unlinked(connection, message)
                 if connection.closed:
                     return
                 if connection.unsent > limits.STRANGER_BYTES and (
-                    connection.unsent > limits.QUEUED_BYTES or not (line and line.is_peer)
+                    connection.unsent > limits.QUEUED_BYTES or not connection.is_peer
                 ):
                     raise ProtocolError("not-reading")
         except ProtocolError as error:
             self._io.counters[f"closed.{error.reason}"] += 1
-            self._links.close(connection, error.reason)
+            self._connections.close(connection, error.reason)
         if not connection.link.is_open:
             connection.flush()  # The handshake's own records are not frames.
 
     def close(self, connection: Connection, reason: str, *, say_why: bool = False) -> None:
         """The connection has broken, or is to be ended."""
-        self._links.close(connection, reason, say_why=say_why)
+        self._connections.close(connection, reason, say_why=say_why)
 
     def take_output(self) -> tuple[Sequence[Connection], Sequence[Connection]]:
         """The connections to dial, and those that have bytes to send or have closed."""
-        return self._links.take_output()
+        return self._connections.take_output()
+
+    def open_sockets(self) -> list[Connection]:
+        """The links and circuits that the driver carries."""
+        return self._connections.kept_on_sockets()
 
     def open_links(self) -> list[Connection | None]:
         """One for each peer: None where it has no link."""
@@ -215,9 +244,31 @@ class Core:
         return peer
 
     def remove_peer(self, peer_id: str) -> Work[None]:
-        yield from self._admission.remove_peer(peer_id)
+        line = yield from self._admission.remove_peer(peer_id)
+        self._introductions.peers_changed()
+        self._reach.removed(line)
         yield from self._held.forget_peers()
         self._on_weights()
+
+    def introduce(self, first: str, second: str) -> Work[None]:
+        return self._introductions.introduce(first, second)
+
+    def offers(self) -> Work[list[Offer]]:
+        return at_once(self._introductions.offers())
+
+    def accept_offer(self, node_id: str, name: str | None) -> Work[Offer]:
+        offer = yield from self._introductions.accept(node_id, name)
+        self._reach.offers_changed()
+        return offer
+
+    def decline_offer(self, node_id: str) -> Work[None]:
+        yield from self._introductions.decline(node_id)
+        self._reach.offers_changed()
+
+    def separate_peer(self, peer_id: str) -> Work[Peer]:
+        peer = yield from self._admission.separate_peer(peer_id)
+        self._on_weights()
+        return peer
 
     def peers(self) -> Work[list[Peer]]:
         return at_once(
@@ -238,18 +289,21 @@ class Core:
             yield from self._following.catch_up(deadline - self._io.clock)
         return (yield from self.peers())
 
-    def invite(self, endpoint: Endpoint, name: str | None, seconds: float) -> Work[str]:
-        return self._admission.invite(endpoint, name, seconds)
+    def invite(self, endpoint: Endpoint | None, name: str | None, seconds: float) -> Work[str]:
+        return self._reach.invitations.invite(endpoint, name, seconds)
 
     def join(self, invitation: Invitation, name: str | None) -> Work[Peer]:
-        return self._admission.join(invitation, name)
+        return self._reach.invitations.join(invitation, name)
 
-    def status(self, endpoint: Endpoint | None) -> Work[Status]:
+    def doctor(self) -> Work[Checkup]:
+        return self._reach.check_up()
+
+    def status(self) -> Work[Status]:
         ratings = yield from self._io.read(lambda store: store.count_ratings())
         links = self.open_links()
         return Status(
             id=self._id,
-            address=format_address(self._id, endpoint),
+            address=format_address(self._id, self.endpoint()),
             open=self._settings.open,
             peers=len(links),
             connected=len(links) - links.count(None),
@@ -266,6 +320,8 @@ class Core:
 
     def _on_linked(self, line: Line) -> None:
         peer = self._roster.linked(line)
+        self._reach.linked(line)
+        self._introductions.linked(peer)
         self._searches.linked(peer)
         self._feeds.unlinked(peer)
         self._reminders.linked(peer)
@@ -273,6 +329,7 @@ class Core:
 
     def _on_lost(self, line: Line) -> None:
         peer = self._roster.lost(line)
+        self._reach.lost(line)
         self._searches.lost(peer)
         self._feeds.unlinked(peer)
         self._reminders.lost(peer)
@@ -281,8 +338,15 @@ class Core:
     def _on_added(self, peer: Neighbour) -> None:
         if connection := peer.line.connection:
             self._publisher.promote(connection)
+        self._introductions.peers_changed()
+        self._reach.added(peer.line)
         self._following.added(peer)
+        if peer.id in self._roster.head_ids:
+            self._on_weights()
         self._assessor.weights_changed()
+
+    def _on_clock_jump(self) -> None:
+        self._links.on_clock_jump()
 
     def _on_weights(self, authors: Iterable[str] = ()) -> None:
         """A credibility, a similarity, the set of peers or these authors' records have changed."""
@@ -322,14 +386,16 @@ class Core:
     def _on_prune(self, before: float) -> None:
         self._io.background(self._held.forget_peers(before, self._following.live()))
 
-    def _on_opening(self, connection: Connection, message: messages.Message) -> None:
-        match message:
-            case messages.Hello():
-                self._admission.on_hello(connection, message.secret)
-            case messages.Welcome():
-                self._links.on_welcome(connection)
-            case messages.Goodbye():
-                self.close(connection, message.reason)
+    def _on_unlinked(self, connection: Connection, message: messages.Message) -> None:
+        """On a connection that is still opening, or is an errand's."""
+        if type(message) is messages.Goodbye:
+            self.close(connection, message.reason)
+        elif connection.attendant:
+            connection.attendant.on_message(connection, message)
+        elif type(message) is messages.Hello and not connection.link.is_open:
+            self._reach.on_hello(connection, message)
+        else:
+            raise ProtocolError("out-of-turn", type(message).__name__)
 
     def _on_message(
         self, connection: Connection, peer: Neighbour, message: messages.Message
@@ -348,6 +414,7 @@ class Core:
             self._searches.on_refusal(peer, message)
             self._following.on_refusal(peer, message)
             self._reminders.on_refusal(peer, message)
+            self._reach.on_refusal(peer.line, message)
         elif type(message) is messages.SyncRequest:
             self._io.background(self._feeds.serve_version_1(connection, peer, message))
         elif type(message) is messages.Follow:
@@ -372,5 +439,9 @@ class Core:
             self._links.on_cloned(peer.line)
         elif type(message) is messages.Goodbye:
             self.close(connection, message.reason)
+        elif type(message) is messages.Offer:
+            self._io.background(self._introductions.on_offer(peer, message))
+        elif type(message) is messages.OfferTaken:
+            self._io.background(self._introductions.on_taken(peer, message))
         else:
-            raise ProtocolError("out-of-turn", type(message).__name__)
+            self._reach.on_message(connection, peer.line, message)

@@ -7,7 +7,7 @@ from p2pnode_protocol.evaluations import sequence_at
 
 from ..models.ipbs.credibility import Outcomes
 from ..settings import Settings
-from ..store import Holding, PeerRecord, Source, Store, SyncState
+from ..store import Contact, Holding, OfferRecord, PeerRecord, Source, Store, SyncState
 
 
 class Snapshot(NamedTuple):
@@ -24,6 +24,8 @@ class Snapshot(NamedTuple):
     sync_states: dict[str, SyncState]
     sources: list[Source]
     holdings: dict[str, Holding]
+    contacts: list[Contact]
+    offers: list[OfferRecord]
 
     @classmethod
     def load(cls, store: Store, settings: Settings, now: float) -> "Snapshot":
@@ -44,6 +46,8 @@ class Snapshot(NamedTuple):
             {peer: state for peer in store.synced_peers() if (state := store.sync_state(peer))},
             store.sources(),
             store.holdings(),
+            store.contacts(),
+            store.offers(),
         )
 
 

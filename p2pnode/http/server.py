@@ -70,7 +70,7 @@ async def serve_application(
         finally:
             connections.pop(connection, None)
 
-    listeners, bound = await listen(endpoint, flag)
+    listeners, bound, _ = await listen(endpoint, flag)
     async with contextlib.AsyncExitStack() as stack:
         for listener in listeners:
             stack.push_async_callback(anyio.aclose_forcefully, listener)

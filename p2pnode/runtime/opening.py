@@ -2,6 +2,7 @@
 
 import os
 import random
+import time
 from collections.abc import AsyncIterator
 from contextlib import (
     AbstractAsyncContextManager,
@@ -10,6 +11,7 @@ from contextlib import (
     asynccontextmanager,
     suppress,
 )
+from functools import partial
 from typing import Any
 
 import anyio
@@ -18,7 +20,7 @@ from anyio.abc import SocketListener
 from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 from p2pnode_protocol.identity import Identity
 
-from ..core import Context, Core, Snapshot
+from ..core import Context, Core, Snapshot, Whereabouts
 from ..errors import DamagedError
 from ..node import Node
 from ..settings import Settings, check_settings
@@ -27,10 +29,11 @@ from .cancelling import hosted
 from .control.server import serve_control
 from .home import Home
 from .sockets.driver import REAL_SURROUNDINGS, SocketDriver, Surroundings
-from .sockets.listening import accept_forever, is_wildcard, listen
+from .sockets.listening import accept_forever, is_wildcard, listen_for_peers
 from .storage import decoding
 from .tasks import background_tasks
 from .threads import in_thread
+from .watching import Watcher
 
 
 def open_node(
@@ -39,7 +42,7 @@ def open_node(
     """Run a node for the length of an `async with` block, creating its home on first use.
 
     `listen` is `HOST:PORT`; port 0 takes any free one. With None, and none in `config.toml`,
-    the node only dials out. Settings override `config.toml`.
+    the node only dials out, unless it is `public`. Settings override `config.toml`.
 
     Raises `InputError` for a bad setting, `HomeError` if the home cannot be used (`HomeInUseError`
     if another node has it), and `NetworkError` if the port cannot be opened.
@@ -61,19 +64,24 @@ async def open_driver(
     settings: Settings,
     *,
     serves: bool = True,
+    listens: bool = False,
     dials: bool = True,
     surroundings: Surroundings = REAL_SURROUNDINGS,
 ) -> AsyncIterator[SocketDriver]:
-    """Without `serves`, the node is open for one command: no port, and no control socket."""
+    """Without `serves`, the node is open for one command: no port, and no control socket.
+
+    With `listens` it takes links, on loopback, even if its settings name no address.
+    """
     files = ExitStack()
 
-    def load() -> tuple[Identity, SqliteStore, Snapshot]:
+    def load() -> tuple[Identity, SqliteStore, Snapshot, Endpoint | None]:
         with ExitStack() as opening:
             identity, store = opening.enter_context(home.own())
             with store.transaction(), decoding():
                 snapshot = Snapshot.load(store, settings, surroundings.time())
+                last = _last_endpoint(store)
             files.push(opening.pop_all())
-        return identity, store, snapshot
+        return identity, store, snapshot, last
 
     async def close_files() -> None:
         with files, anyio.CancelScope(shield=True):  # Closed here if the thread is cancelled.
@@ -81,46 +89,55 @@ async def open_driver(
 
     async with AsyncExitStack() as stack:
         stack.push_async_callback(close_files)
-        identity, store, snapshot = await in_thread(load)
-        listeners, bound = list[SocketListener](), None
-        if serves and settings.listen:
-            listeners, bound = await listen(settings.listen)
+        identity, store, snapshot, last = await in_thread(load)
+        listening, listeners = None, list[SocketListener]()
+        if serves and (listens or settings.listen or settings.public):
+            listening = await listen_for_peers(settings, last)
+            listeners += listening.listeners
             for listener in listeners:
                 stack.push_async_callback(anyio.aclose_forcefully, listener)
-        endpoint = await in_thread(_note_endpoint, store, settings, bound, serves)
+            if listening.bound != last:
+                await in_thread(_note_endpoint, store, listening.bound)
         io = Context(random.SystemRandom())
-        core = Core(io, identity, settings, snapshot)
+        watcher = Watcher(identity, settings, listening, io.counters)
+        await in_thread(watcher.look)
+        where = watcher.whereabouts()
+        where = where if serves else _once_it_runs(where, settings, last)
+        io.clock, io.time = time.monotonic(), surroundings.time()
+        core = Core(io, identity, settings, snapshot, whereabouts=where)
         tasks = await stack.enter_async_context(background_tasks())
-        driver = SocketDriver(core, io, identity.id, store, tasks, endpoint, surroundings)
+        driver = SocketDriver(core, io, identity.id, store, tasks, surroundings)
+        driver.listening = listening.bound if listening else None
         try:
             for listener in listeners:
                 tasks.start_soon(accept_forever, listener, tasks, driver.serve)
             if serves:
                 await stack.enter_async_context(serve_control(home.path, Node(driver)))
+                tasks.start_soon(watcher.watch, lambda now: driver.run(partial(core.move, now)))
             if dials:
                 driver.run(core.start)
+            if serves and settings.public:
+                await watcher.settled.wait()
             yield driver
         finally:
             with anyio.CancelScope(shield=True):
                 await driver.stop()
 
 
-def last_endpoint(store: SqliteStore) -> Endpoint | None:
+def _last_endpoint(store: SqliteStore) -> Endpoint | None:
     """Where the node listened when it last did."""
     with suppress(DamagedError), decoding():  # It is only a hint, and the next run writes it anew.
         return parse_endpoint(str(Endpoint(store.meta("host") or "", int(store.meta("port") or 0))))
     return None
 
 
-def _note_endpoint(
-    store: SqliteStore, settings: Settings, bound: Endpoint | None, serves: bool
-) -> Endpoint | None:
-    """Remember where the node listens, and return where others are told to dial it."""
+def _note_endpoint(store: SqliteStore, bound: Endpoint) -> None:
     with store.transaction():
-        last = last_endpoint(store)
-        if bound and bound != last:
-            store.put_meta("host", bound.host)
-            store.put_meta("port", str(bound.port))
-    if not serves:  # Where it will listen once it runs.
-        bound = settings.listen if settings.listen and settings.listen.port else last
-    return settings.advertise or (None if bound is None or is_wildcard(bound) else bound)
+        store.put_meta("host", bound.host)
+        store.put_meta("port", str(bound.port))
+
+
+def _once_it_runs(where: Whereabouts, settings: Settings, last: Endpoint | None) -> Whereabouts:
+    bound = settings.listen if settings.listen and settings.listen.port else last
+    endpoints = where.endpoints or (() if bound is None or is_wildcard(bound) else (bound,))
+    return Whereabouts(endpoints, where.networks, is_serving=False)

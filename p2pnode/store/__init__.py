@@ -3,10 +3,12 @@
 from .interface import Store, update_standings
 from .records import (
     Budget,
+    Contact,
     Copy,
     Forgotten,
     Holding,
     InvitationRecord,
+    OfferRecord,
     PeerRecord,
     Settled,
     Source,
@@ -17,10 +19,12 @@ from .records import (
 
 __all__ = [
     "Budget",
+    "Contact",
     "Copy",
     "Forgotten",
     "Holding",
     "InvitationRecord",
+    "OfferRecord",
     "PeerRecord",
     "Settled",
     "Source",

@@ -9,10 +9,12 @@ from p2pnode_protocol.ratings import Rating
 
 from ..models.ipbs.credibility import Outcomes
 from .records import (
+    Contact,
     Copy,
     Forgotten,
     Holding,
     InvitationRecord,
+    OfferRecord,
     PeerRecord,
     Settled,
     Source,
@@ -39,7 +41,20 @@ class Store(Protocol):
 
     def put_peer(self, peer: PeerRecord) -> None: ...
 
-    def delete_peer(self, peer_id: str) -> None: ...
+    def delete_peer(self, peer_id: str) -> None:
+        """With its contact."""
+
+    def contacts(self) -> list[Contact]:
+        """By id."""
+
+    def put_contact(self, contact: Contact) -> None: ...
+
+    def offers(self) -> list[OfferRecord]:
+        """By peer, node and side."""
+
+    def put_offer(self, offer: OfferRecord) -> None: ...
+
+    def delete_offer(self, offer: OfferRecord) -> None: ...
 
     def interests(self) -> dict[str, float]: ...
 

@@ -14,10 +14,12 @@ from p2pnode_protocol.subjects import is_local_address
 from ..models.ipbs.credibility import NEWCOMER, Outcomes
 from .interface import update_standings
 from .records import (
+    Contact,
     Copy,
     Forgotten,
     Holding,
     InvitationRecord,
+    OfferRecord,
     PeerRecord,
     Settled,
     Source,
@@ -41,6 +43,8 @@ class MemoryStore:
 
     def __init__(self) -> None:
         self._peers: dict[str, PeerRecord] = {}
+        self._contacts: dict[str, Contact] = {}
+        self._offers: dict[tuple[str, str, bool], OfferRecord] = {}
         self._interests: dict[str, float] = {}
         self._ratings: dict[str, list[tuple[float, int, Rating]]] = {}
         self._recorded = 0
@@ -74,6 +78,22 @@ class MemoryStore:
 
     def delete_peer(self, peer_id: str) -> None:
         self._peers.pop(peer_id, None)
+        self._contacts.pop(peer_id, None)
+
+    def contacts(self) -> list[Contact]:
+        return sorted(self._contacts.values())
+
+    def put_contact(self, contact: Contact) -> None:
+        self._contacts[contact.id] = contact
+
+    def offers(self) -> list[OfferRecord]:
+        return sorted(self._offers.values())
+
+    def put_offer(self, offer: OfferRecord) -> None:
+        self._offers[offer[:3]] = offer
+
+    def delete_offer(self, offer: OfferRecord) -> None:
+        self._offers.pop(offer[:3], None)
 
     def interests(self) -> dict[str, float]:
         return dict(self._interests)

@@ -54,6 +54,7 @@ ALTER TABLE peers ADD shared_p REAL NOT NULL DEFAULT 0;
 ALTER TABLE peers ADD shared_c REAL NOT NULL DEFAULT 0;
 ALTER TABLE peers ADD shared_recent REAL NOT NULL DEFAULT 0;
 ALTER TABLE peers ADD must_remind INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE peers ADD shares_with TEXT;
 UPDATE peers SET shared_p = p, shared_c = c, shared_recent = recent;
 ALTER TABLE evaluations ADD urgent INTEGER NOT NULL DEFAULT 0;
 CREATE INDEX urgent_evaluations ON evaluations (change) WHERE urgent;
@@ -87,6 +88,13 @@ CREATE INDEX sources_by_author ON sources (author);
 CREATE TABLE forms (subject TEXT NOT NULL, form TEXT NOT NULL, PRIMARY KEY (subject, form))
     WITHOUT ROWID;
 CREATE TABLE sync_states (peer TEXT PRIMARY KEY, state TEXT NOT NULL);
+CREATE TABLE contacts (
+    id TEXT PRIMARY KEY, signed BLOB, host TEXT, port INTEGER, relay TEXT, seen TEXT
+) WITHOUT ROWID;
+CREATE TABLE offers (
+    peer TEXT NOT NULL, node TEXT NOT NULL, ours INTEGER NOT NULL, name TEXT,
+    expires REAL NOT NULL, accepted INTEGER NOT NULL, PRIMARY KEY (peer, node, ours)
+) WITHOUT ROWID;
 """
 
 _AFTER_HOLDING_ONCE = """

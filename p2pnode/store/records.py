@@ -102,6 +102,28 @@ class PeerRecord(NamedTuple):
     credibility: Credibility
     shared: Credibility  # The same by shared ratings alone: all that peers can learn of it.
     must_remind: bool = False  # Whether it has yet to say what it holds of our word.
+    shares_with: str | None = None  # The peer whose say it shares, as a rule its introducer.
+
+
+class Contact(NamedTuple):
+    """What has been learnt of where a peer is. The node keeps its own address record in one too."""
+
+    id: str
+    signed: bytes | None = None  # Its address record.
+    reached: Endpoint | None = None  # Where we last dialled it with success,
+    relay: str | None = None  # or else this relay of its.
+    seen: str | None = None  # Its host on its last direct link, or before any, its go-between's.
+
+
+class OfferRecord(NamedTuple):
+    """An introduction that waits."""
+
+    peer: str  # The introducer or, if it is ours, the peer that has yet to be told.
+    node: str
+    is_ours: bool
+    name: str | None
+    expires: float
+    is_accepted: bool = False
 
 
 class InvitationRecord(NamedTuple):

@@ -26,10 +26,12 @@ from . import schema
 from .records import (
     MARK_BYTES,
     Budget,
+    Contact,
     Copy,
     Forgotten,
     Holding,
     InvitationRecord,
+    OfferRecord,
     PeerRecord,
     Settled,
     Source,
@@ -41,7 +43,7 @@ _RATING = ", ".join(["subject", *(field.name for field in FIELDS)])
 _ADD_RATING = f"INSERT INTO ratings ({_RATING}) VALUES (?{', ?' * len(FIELDS)})"
 _PEER = (
     "id, name, host, port, consult, rank, p, c, recent,"
-    " shared_p, shared_c, shared_recent, must_remind"
+    " shared_p, shared_c, shared_recent, must_remind, shares_with"
 )
 _encode = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 _STANDINGS = ("standings", "shared_standings")
@@ -138,12 +140,38 @@ class SqliteStore:
         host, port = peer.endpoint or (None, None)
         row = (peer.id, peer.name, host, port, peer.consult, peer.rank)
         self._run(
-            f"REPLACE INTO peers ({_PEER}) VALUES (?{', ?' * 12})",
-            (*row, *peer.credibility, *peer.shared, peer.must_remind),
+            f"REPLACE INTO peers ({_PEER}) VALUES (?{', ?' * 13})",
+            (*row, *peer.credibility, *peer.shared, peer.must_remind, peer.shares_with),
         )
 
     def delete_peer(self, peer_id: str) -> None:
         self._run("DELETE FROM peers WHERE id = ?", (peer_id,))
+        self._run("DELETE FROM contacts WHERE id = ?", (peer_id,))
+
+    def contacts(self) -> list[Contact]:
+        rows = self._run("SELECT * FROM contacts ORDER BY id")
+        return [
+            Contact(node_id, signed, Endpoint(host, port) if host else None, relay, seen)
+            for node_id, signed, host, port, relay, seen in rows
+        ]
+
+    def put_contact(self, contact: Contact) -> None:
+        node_id, signed, reached, relay, seen = contact
+        row = (node_id, signed, *(reached or (None, None)), relay, seen)
+        self._run("REPLACE INTO contacts VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def offers(self) -> list[OfferRecord]:
+        rows = self._run("SELECT * FROM offers ORDER BY peer, node, ours")
+        return [
+            OfferRecord(peer, node, bool(ours), name, expires, bool(accepted))
+            for peer, node, ours, name, expires, accepted in rows
+        ]
+
+    def put_offer(self, offer: OfferRecord) -> None:
+        self._run("REPLACE INTO offers VALUES (?, ?, ?, ?, ?, ?)", offer)
+
+    def delete_offer(self, offer: OfferRecord) -> None:
+        self._run("DELETE FROM offers WHERE peer = ? AND node = ? AND ours = ?", offer[:3])
 
     def interests(self) -> dict[str, float]:
         return dict(json.loads(self.meta("interests") or "{}"))
@@ -541,10 +569,12 @@ def _source(row: tuple[Any, ...]) -> Source:
 
 
 def _peer(row: tuple[Any, ...]) -> PeerRecord:
-    peer_id, name, host, port, consult, rank, *records, must_remind = row
+    peer_id, name, host, port, consult, rank, *records, must_remind, shares_with = row
     endpoint = Endpoint(host, port) if host else None
     own, shared = Credibility(*records[:3]), Credibility(*records[3:])
-    return PeerRecord(peer_id, name, endpoint, bool(consult), rank, own, shared, bool(must_remind))
+    return PeerRecord(
+        peer_id, name, endpoint, bool(consult), rank, own, shared, bool(must_remind), shares_with
+    )
 
 
 def _rating(row: tuple[Any, ...]) -> Rating:

@@ -29,6 +29,7 @@ class Purpose(bytes, Enum):
     EVALUATION = b"p2pnode/1 evaluation\0"
     INTERESTS = b"p2pnode/1 interests\0"
     INVITATION = b"p2pnode/1 invitation\0"
+    ADDRESSES = b"p2pnode/1 addresses\0"
 
 
 class Identity:
@@ -39,6 +40,11 @@ class Identity:
     def sign(self, purpose: Purpose, body: bytes) -> bytes:
         """Return public key, signature and body in one envelope."""
         return self._public + crypto_sign(purpose + body, self._private)[:64] + body
+
+    def derive(self, label: str, size: int) -> bytes:
+        """A value that lasts as long as the key, and tells nothing of it: keyed BLAKE2b."""
+        seed = self._private[:KEY_BYTES]
+        return hashlib.blake2b(label.encode(), key=seed, digest_size=size).digest()
 
 
 def verify(purpose: Purpose, signed: bytes) -> tuple[str, bytes]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from . import limits
 from .channel import Channel
+from .errands import Errand, errand_fields, read_errand
 from .errors import ProtocolError
 from .identity import Identity, Purpose, verify
 from .messages import Goodbye, Hello, Message, Welcome, decode_message, encode_frame
@@ -29,6 +30,7 @@ class Link:
         "_session",
         "_versions",
         "dialler",
+        "errand",
         "frame_bytes",
         "is_open",
         "peer_id",
@@ -44,7 +46,9 @@ class Link:
         peer_id: str = "",
         secret: bytes | None = None,
         versions: tuple[int, ...] = (),
+        errand: Errand | None = None,
     ) -> None:
+        self.errand = errand  # The dialler's.
         self._versions = versions or VERSIONS
         self.dialler = bool(peer_id)
         self.peer_id = peer_id
@@ -98,16 +102,17 @@ class Link:
         if self.dialler and not self._greeted and self._channel.binding is not None:
             self._greeted = True
             proof = self._identity.sign(Purpose.DIALLER, self._binding())
-            hello = Hello(
-                self._versions, proof, self._session, self._target(self.peer_id), self._secret
-            )
+            target = self._target(self.peer_id)
+            errand = None if self.errand is None else errand_fields(self.errand)
+            hello = Hello(self._versions, proof, self._session, target, self._secret, errand)
             self.send_frame(encode_frame(hello))
 
     def _authenticate(self, message: Message | None) -> None:
         if isinstance(message, Welcome) and self.dialler:
             if self._signer(Purpose.LISTENER, message.proof) != self.peer_id:
                 raise ProtocolError("wrong-key")
-            if message.version not in self._versions:
+            is_misread = self.errand is not None and message.version == 1  # It has no errands.
+            if is_misread or message.version not in self._versions:
                 raise ProtocolError("no-common-version")
             self.version, self.peer_session = message.version, message.session
             self.is_open = True
@@ -118,6 +123,7 @@ class Link:
             self.version = max(set(self._versions).intersection(message.versions), default=0)
             if not self.version:
                 raise ProtocolError("no-common-version")
+            self.errand = None if message.errand is None else read_errand(message.errand)
             self.peer_id, self.peer_session = signer, message.session
         elif message is not None and not isinstance(message, Goodbye):
             raise ProtocolError("out-of-turn", f"{type(message).__name__} before the link is open")

@@ -1,12 +1,18 @@
-"""The messages of a link. They are checked at this one door, so handlers get sound values."""
+"""The messages of a link. They are checked at this one door, so handlers get sound values.
+
+A last field with a default is left off the wire while it has it, as version 1 has no such field.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from . import limits
+from .address_records import TAG_BYTES
 from .codec import is_count, is_text, known_fields, pack, unpack
+from .errands import is_ticket
 from .errors import ProtocolError
 from .field_kinds import are_categories
+from .identity import is_node_id
 
 
 class Hello(NamedTuple):
@@ -15,6 +21,7 @@ class Hello(NamedTuple):
     session: bytes
     target: bytes
     secret: bytes | None
+    errand: tuple[Any, ...] | None = None
 
 
 class Welcome(NamedTuple):
@@ -55,7 +62,7 @@ class Query(NamedTuple):
     categories: tuple[str, ...]
     hops: int
     milliseconds: int
-    guarded: bool = False  # Left off the wire when false, as version 1 has no such field.
+    guarded: bool = False
 
 
 class Answer(NamedTuple):
@@ -126,6 +133,56 @@ class Cloned(NamedTuple):
     pass
 
 
+class Addresses(NamedTuple):
+    signed: bytes
+    asks: bool
+    seen: str | None
+
+
+class Seek(NamedTuple):
+    tags: bytes
+
+
+class Found(NamedTuple):
+    signed: bytes
+
+
+class Ring(NamedTuple):
+    number: int
+    caller: str
+    ticket: bytes | None
+
+
+class Carried(NamedTuple):
+    data: bytes
+
+
+class Credit(NamedTuple):
+    amount: int
+
+
+class Redeem(NamedTuple):
+    secret: bytes
+
+
+class DialBack(NamedTuple):
+    number: int
+
+
+class Dialled(NamedTuple):
+    number: int
+    results: tuple[tuple[str, str | None], ...]  # An endpoint, and why it failed.
+
+
+class Offer(NamedTuple):
+    node: str
+    name: str | None
+
+
+class OfferTaken(NamedTuple):
+    node: str
+
+
 Message = (
     Hello
     | Welcome
@@ -147,6 +204,17 @@ Message = (
     | Reminder
     | Clock
     | Cloned
+    | Addresses
+    | Seek
+    | Found
+    | Ring
+    | Carried
+    | Credit
+    | Redeem
+    | DialBack
+    | Dialled
+    | Offer
+    | OfferTaken
 )
 
 
@@ -160,6 +228,7 @@ def _is_sound_hello(m: Hello) -> bool:
         and all(map(is_count, m.versions))
         and _are_bytes(m.proof, m.session, m.target)
         and (m.secret is None or _are_bytes(m.secret))
+        and (m.errand is None or type(m.errand) is tuple)
     )
 
 
@@ -225,6 +294,32 @@ def _is_cursor(value: object) -> bool:
     return type(value) is bytes and len(value) <= limits.NAME_BYTES
 
 
+def _is_sound_addresses(m: Addresses) -> bool:
+    return _are_bytes(m.signed) and type(m.asks) is bool and (m.seen is None or is_text(m.seen))
+
+
+def _is_sound_seek(m: Seek) -> bool:
+    return (
+        _are_bytes(m.tags)
+        and len(m.tags) % TAG_BYTES == 0
+        and len(m.tags) <= TAG_BYTES * limits.SOUGHT
+    )
+
+
+def _is_sound_ring(m: Ring) -> bool:
+    return is_count(m.number) and is_node_id(m.caller) and (m.ticket is None or is_ticket(m.ticket))
+
+
+def _is_sound_dialled(m: Dialled) -> bool:
+    return (
+        is_count(m.number)
+        and type(m.results) is tuple
+        and len(m.results) <= limits.ENDPOINTS
+        and all(type(result) is tuple and len(result) == 2 for result in m.results)
+        and all(type(where) is str and (why is None or is_text(why)) for where, why in m.results)
+    )
+
+
 _TYPES: dict[int, tuple[Any, Callable[[Any], bool]]] = {
     0: (Hello, _is_sound_hello),
     1: (Welcome, lambda m: is_count(m.version) and _are_bytes(m.proof, m.session)),
@@ -246,12 +341,25 @@ _TYPES: dict[int, tuple[Any, Callable[[Any], bool]]] = {
     17: (Reminder, _is_sound_reminder),
     18: (Clock, lambda m: is_count(m.milliseconds) and type(m.asks) is bool),
     19: (Cloned, lambda m: True),
+    20: (Addresses, _is_sound_addresses),
+    21: (Seek, _is_sound_seek),
+    22: (Found, lambda m: _are_bytes(m.signed)),
+    23: (Ring, _is_sound_ring),
+    24: (Carried, lambda m: _are_bytes(m.data)),
+    25: (Credit, lambda m: is_count(m.amount)),
+    26: (Redeem, lambda m: _are_bytes(m.secret)),
+    27: (DialBack, lambda m: is_count(m.number)),
+    28: (Dialled, _is_sound_dialled),
+    29: (Offer, lambda m: is_node_id(m.node) and (m.name is None or is_text(m.name))),
+    30: (OfferTaken, lambda m: is_node_id(m.node)),
 }
 _CODES = {kind: code for code, (kind, _) in _TYPES.items()}
 
 
 def encode_frame(message: Message) -> bytes:
-    fields = message[:-1] if type(message) is Query and not message.guarded else message
+    fields: tuple[Any, ...] = message
+    if message._field_defaults and not fields[-1]:
+        fields = fields[:-1]
     body = pack((_CODES[type(message)], *fields))
     return len(body).to_bytes(4) + body
 
@@ -266,8 +374,10 @@ def decode_message(body: bytes | bytearray) -> Message | None:
         return None
     kind, is_sound = _TYPES[fields[0]]
     fields = fields[1:]
+    if len(fields) < len(kind._fields):
+        fields = (*fields, *kind._field_defaults.values())
     if len(fields) != len(kind._fields):
-        fields = known_fields((*fields, *kind._field_defaults.values()), len(kind._fields))
+        fields = known_fields(fields, len(kind._fields))
     message: Message = tuple.__new__(kind, fields)
     if not is_sound(message):
         raise ProtocolError("malformed", f"a field of {kind.__name__}")

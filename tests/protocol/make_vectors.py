@@ -2,15 +2,23 @@
 
 import json
 
-from p2pnode_protocol import messages
+from p2pnode_protocol import errands, messages
+from p2pnode_protocol.address_records import (
+    Directions,
+    Relay,
+    directions_fields,
+    seek_tag,
+    sign_addresses,
+)
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.channel import NoiseChannel
+from p2pnode_protocol.codec import pack
 from p2pnode_protocol.digest import digest_page, fingerprint
 from p2pnode_protocol.evaluations import sign_evaluation
 from p2pnode_protocol.following import Cursors, Entry, write_positions
 from p2pnode_protocol.identity import Identity, Purpose
 from p2pnode_protocol.interests import sign_interests
-from p2pnode_protocol.invitations import sign_invitation
+from p2pnode_protocol.invitations import sign_invitation, ticket_of
 from p2pnode_protocol.link import Link
 from p2pnode_protocol.rating_fields import check_rating, rating_fields
 from p2pnode_protocol.routes import Route
@@ -40,6 +48,33 @@ INTERESTS = {"music": 120.0, "film": 8.0}
 QUERY = messages.Query(1, "mallory", ("music",), 2, 2250)
 ANSWER = messages.Answer(1, True, ((EVALUATION.signed, (), 1.0),))
 ROUTES = (Route((BOB.id,), 1.0, 1.0),)
+CAROL = Identity(bytes(range(64, 96)))
+SECRET = bytes(range(16))
+DIRECTIONS = Directions(
+    (Endpoint("192.168.1.2", 7411), Endpoint("2001:db8::2", 7411)),
+    (Relay(ALICE.id, (Endpoint("203.0.113.1", 7411),)),),
+    BOB.derive("p2pnode/1 token", 16),
+)
+ADDRESSES = sign_addresses(BOB, EVALUATION.sequence, DIRECTIONS, False)
+ERRANDS = [
+    errands.Visit(ticket_of(SECRET)),
+    errands.Call(BOB.id, DIRECTIONS.token, ticket_of(SECRET)),
+    errands.PickUp(9),
+    errands.Probe(),
+]
+ON_REACHING = [
+    messages.Addresses(ADDRESSES.signed, False, "203.0.113.11"),
+    messages.Seek(seek_tag(BOB.id, ALICE.id, CAROL.id)),
+    messages.Found(ADDRESSES.signed),
+    messages.Ring(9, CAROL.id, ticket_of(SECRET)),
+    messages.DialBack(10),
+    messages.Dialled(10, (("192.168.1.2:7411", None), ("[2001:db8::2]:7411", "timeout"))),
+    messages.Offer(CAROL.id, "carol"),
+    messages.OfferTaken(CAROL.id),
+    messages.Carried(b"\0 "),
+    messages.Credit(16_384),
+    messages.Redeem(SECRET),
+]
 EXAMPLES = [
     messages.Goodbye("stopping"),
     messages.Ping(7),
@@ -74,6 +109,7 @@ EXAMPLES = [
     messages.Reminder(8, None, (EVALUATION.signed,)),
     messages.Clock(int(NOW * 1000), False),
     messages.Cloned(),
+    *ON_REACHING,
 ]
 
 
@@ -102,7 +138,8 @@ def subjects():
 
 def statements():
     retraction = sign_evaluation(BOB, "mallory", [], NOW, EVALUATION)
-    invitation = ("127.0.0.1:7411", bytes(range(16)), int(NOW))
+    invitation = ("127.0.0.1:7411", SECRET, int(NOW))
+    others = DIRECTIONS._replace(endpoints=DIRECTIONS.endpoints[1:])
     return {
         "author": "bob",
         "evaluations": [
@@ -115,8 +152,27 @@ def statements():
         "interests": {"body": [INTERESTS], "envelope": sign_interests(BOB, INTERESTS)},
         "invitation": {
             "body": invitation,
-            "code": sign_invitation(BOB, Endpoint("127.0.0.1", 7411), *invitation[1:]),
+            "code": sign_invitation(
+                BOB, Directions((Endpoint("127.0.0.1", 7411),)), *invitation[1:]
+            ),
         },
+        "invitation_with_a_relay": {
+            "body": ["192.168.1.2:7411", *invitation[1:], *directions_fields(others)],
+            "code": sign_invitation(BOB, DIRECTIONS, *invitation[1:]),
+            "ticket": ticket_of(SECRET),
+        },
+        "addresses": {
+            "body": [ADDRESSES.sequence, *directions_fields(DIRECTIONS), False],
+            "envelope": ADDRESSES.signed,
+        },
+        "seek_tag": {
+            "ids": [BOB.id, ALICE.id, CAROL.id],
+            "tag": seek_tag(BOB.id, ALICE.id, CAROL.id),
+        },
+        "errands": [
+            {"fields": errands.errand_fields(one), "record": pack(errands.errand_fields(one))}
+            for one in ERRANDS
+        ],
     }
 
 

@@ -1,6 +1,7 @@
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
+from p2pnode_protocol.address_records import Directions
 from p2pnode_protocol.addresses import Endpoint, format_address, parse_address, parse_endpoint
 from p2pnode_protocol.errors import InputError, ProtocolError
 from p2pnode_protocol.identity import Identity, Purpose, id_of, is_node_id, verify
@@ -87,9 +88,9 @@ def test_a_bad_endpoint_is_named(text):
 
 
 def test_an_invitation_survives_mail_but_not_alteration():
-    code = sign_invitation(ALICE, Endpoint("127.0.0.1", 7411), bytes(16), 99)
+    code = sign_invitation(ALICE, Directions((Endpoint("127.0.0.1", 7411),)), bytes(16), 99)
     wrapped = f"{code[:70].upper()}\r\n  {code[70:]}\n"
-    assert read_invitation(wrapped) == (ALICE.id, ("127.0.0.1", 7411), bytes(16), 99)
+    assert read_invitation(wrapped) == (ALICE.id, Directions((("127.0.0.1", 7411),)), bytes(16), 99)
     for bad in (code[:-9], code[:180] + code[181] + code[180] + code[182:], "hello", "invite1é"):
         with pytest.raises(InputError, match="bad invitation"):
             read_invitation(bad)

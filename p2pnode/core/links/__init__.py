@@ -1,1 +1,1 @@
-"""Owns the connections: opening, keeping and ending one link with each node."""
+"""Owns the connections: dialling by every known way, circuits, and one link with each peer."""

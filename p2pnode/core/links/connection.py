@@ -1,56 +1,105 @@
-"""A transport connection, and the line to a node that outlives each of its connections."""
+"""A connection: on a socket of the driver's, or inside a circuit through a relay."""
 
-import math
 from collections.abc import Iterator
 
 from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.errors import ProtocolError
 from p2pnode_protocol.link import Link
 from p2pnode_protocol.messages import Message, encode_frame
 
-from ..context import Timer
 from ..work import Pending
 
 
+class Attendant:
+    """Whoever a connection is for. It is told what happens there."""
+
+    __slots__ = ()
+
+    def on_response(self, connection: "Connection") -> None:
+        """Somebody is at the other end."""
+
+    def on_message(self, connection: "Connection", message: Message) -> None:
+        raise ProtocolError("out-of-turn", type(message).__name__)
+
+    def on_closed(self, connection: "Connection", reason: str, is_ours: bool) -> None:
+        """`is_ours` if this node has ended it."""
+
+
+class Inbox(Attendant):
+    """Owns an errand's one reply: a message, or else why the connection ended."""
+
+    def __init__(self, connection: "Connection") -> None:
+        self.reply: Pending[Message | str] = Pending()
+        connection.attendant = self
+        if connection.closed:
+            self.reply.succeed("closed")
+
+    def on_message(self, connection: "Connection", message: Message) -> None:
+        if self.reply.is_done:
+            raise ProtocolError("out-of-turn", type(message).__name__)
+        self.reply.succeed(message)
+
+    def on_closed(self, connection: "Connection", reason: str, is_ours: bool) -> None:
+        self.reply.succeed(reason)
+
+
 class Connection:
-    """Owns its bytes. The driver carries them, and `Links` opens and ends it."""
+    """Owns its bytes. The driver or a circuit carries them, and `Connections` opens and ends it."""
 
     __slots__ = (
         "_is_listed",
         "_ready",
+        "attendant",
         "closed",
         "endpoint",
         "heard",
-        "line",
+        "is_kept",
+        "is_link",
+        "is_peer",
+        "is_public_only",
+        "is_retry",
         "link",
+        "relay_host",
+        "remote",
         "responded",
         "since",
         "unsent",
+        "via",
     )
 
-    def __init__(
-        self, link: Link, endpoint: Endpoint | None, clock: float, ready: list["Connection"]
-    ) -> None:
-        self._ready = ready  # Where the driver finds those with bytes to send, or closed.
+    def __init__(self, link: Link, clock: float, ready: list["Connection"]) -> None:
+        self._ready = ready  # Where its carrier finds those with bytes to send, or closed.
         self._is_listed = False
         self.link = link
-        self.endpoint = endpoint  # Where the driver is to connect, if we dial.
-        self.line: Line | None = None
+        self.attendant: Attendant | None = None
+        self.endpoint: Endpoint | None = None  # Where the driver is to connect, if we dial.
+        self.is_public_only = False  # Whether that name must lead to an address on the internet.
+        self.is_retry = False  # Whether the last dial of that endpoint failed.
+        self.remote: str | None = None  # The host at the other end, where that is known.
+        self.via: str | None = None  # The relay that carries it.
+        self.relay_host: str | None = None
+        self.is_kept = False  # A link or a circuit, which lasts for as long as it is used.
+        self.is_link = False
+        self.is_peer = False  # Whether it is the link with an added peer.
         self.since = self.heard = clock
         self.responded = False  # Whether any byte has come in.
-        self.closed = False  # The driver sends what is left, and hangs up.
+        self.closed = False  # Its carrier sends what is left, and hangs up.
         self.unsent = 0  # Bytes of frames.
-
-    @property
-    def is_retry(self) -> bool:
-        """Whether it dials a node that is known to be offline."""
-        return self.line is not None and self.line.error is not None
 
     def receive(self, data: bytes, clock: float) -> Iterator[Message | None]:
         """Even no bytes show that somebody is there. Raises `ProtocolError`."""
-        self.responded = True
+        if not self.responded:
+            self.responded = True
+            if self.attendant:
+                self.attendant.on_response(self)
         for message in self.link.receive(data):
             self.heard = clock
             yield message
+
+    def welcome(self) -> None:
+        if not self.closed:
+            self.link.welcome()
+            self.flush()
 
     def send(self, message: Message) -> None:
         self.send_frame(encode_frame(message))
@@ -74,49 +123,3 @@ class Connection:
 
     def sent(self, count: int) -> None:
         self.unsent -= count
-
-
-class Line:
-    """The way to one node, linked or not. Only `Links` changes it."""
-
-    __slots__ = (
-        "backoff",
-        "clock_offset",
-        "cloned_at",
-        "connection",
-        "dialling",
-        "endpoint",
-        "error",
-        "id",
-        "is_peer",
-        "name",
-        "pings",
-        "redial",
-        "sessions",
-        "told_cloned_at",
-    )
-
-    def __init__(self, node_id: str) -> None:
-        self.id = node_id
-        self.name: str | None = None
-        self.is_peer = False  # Or else a stranger that an open node answers.
-        self.endpoint: Endpoint | None = None
-        self.connection: Connection | None = None  # The open link.
-        self.dialling: Connection | None = None
-        self.redial: Timer | None = None
-        self.backoff = 0.0
-        self.error: str | None = None  # Set while it is known to be offline.
-        self.pings: dict[int, Pending[None]] = {}
-        self.clock_offset: float | None = None  # How far its clock is ahead of ours, while linked.
-        self.sessions: tuple[bytes, ...] = ()  # Of its last few runs.
-        self.cloned_at = (
-            self.told_cloned_at
-        ) = -math.inf  # When it, and we, were seen running twice.
-
-    def __str__(self) -> str:
-        return f"{self.name!r} ({self.id[:8]})" if self.name else self.id[:8]
-
-    @property
-    def is_expected(self) -> bool:
-        """Whether a link is being made that we have no reason to doubt, and so wait for."""
-        return self.dialling is not None and self.error is None

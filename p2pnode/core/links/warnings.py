@@ -5,7 +5,7 @@ from statistics import median
 
 from p2pnode_protocol import limits
 
-from .connection import Line
+from .line import Line
 
 _UNITS = ((365 * limits.DAY, "years"), (limits.DAY, "days"), (3600.0, "hours"), (60.0, "minutes"))
 

@@ -12,16 +12,18 @@ from p2pnode_protocol.query import choose_targets
 from p2pnode_protocol.routes import Weights
 
 from ...models.ipbs.credibility import say
+from ...models.ipbs.evidence import Head
 from ...models.ipbs.paper import link_weight
 from ...models.ipbs.similarity import similarity
 from ...results import Peer
 from ...store import PeerRecord
 from ..context import Context
-from ..links.connection import Line
+from ..links.line import Line
 from ..links.links import Links
 from ..links.warnings import about_peer
 from .allowance import Allowance
 from .digest_index import DigestIndex
+from .groups import heads_of
 
 _Similarities = tuple[Mapping[str, float], Mapping[str, float], dict[tuple[str, ...], float]]
 
@@ -41,6 +43,7 @@ class Neighbour:
         "digest",
         "id",
         "interests",
+        "is_answered_for",
         "is_subscribed",
         "line",
         "rank",
@@ -52,7 +55,8 @@ class Neighbour:
         self.line = line
         self.allowance = allowance
         self.record: PeerRecord | None = None
-        self.rank = (False, 0.0, 0)
+        self.rank = (False, False, 0.0, 0)
+        self.is_answered_for = False  # Whether another peer heads its group.
         self.digest = Digest()
         self.interests = _NO_INTERESTS
         self.is_subscribed = False  # Whether we asked for those two on its present link.
@@ -63,10 +67,14 @@ class Neighbour:
         return self.interests is not _NO_INTERESTS
 
     def shared_weights(self, similarity: float) -> Weights:
-        """The link's weight as peers are told it. A neighbour that we would not hear has none."""
+        """The link's weight as peers are told it. A neighbour that we would not hear has none.
+
+        Nor has an introduced one: peers cannot see groups, so they hear it through its introducer.
+        """
         assert self.record is not None
         paper = link_weight(self.record.shared, similarity)
-        return Weights(paper, paper if say(self.record.shared.recent) else 0.0)
+        is_heard = say(self.record.shared.recent) and not self.is_answered_for
+        return Weights(paper, paper if is_heard else 0.0)
 
     def similarity(self, ours: Mapping[str, float], categories: tuple[str, ...] = ()) -> float:
         """Remembered until either side's interests are replaced."""
@@ -91,7 +99,9 @@ class Roster:
         self.neighbours: dict[str, Neighbour] = {}  # The peers, and strangers with a link.
         self.unheard: set[str] = set()  # Witnesses, near or far, that peers are told have no say.
         self.to_remind: set[str] = set()  # The peers with `must_remind`.
+        self.head_ids: dict[str, str] = {}  # See `heads_of`. It is replaced, never changed.
         self._strangers_allowance = Allowance()  # Shared, since identities cost nothing.
+        self._has_groups = False
         self._ranked: list[Neighbour] | None = None
         self._digests: DigestIndex[Neighbour] = DigestIndex()
 
@@ -103,6 +113,8 @@ class Roster:
             peer.allowance = Allowance()
         self.peers[peer.id] = peer
         self.update([record])
+        if record.shares_with or self._has_groups:
+            self.regroup()
         self._subscribe(peer)
         return peer
 
@@ -110,18 +122,35 @@ class Roster:
         for record in records:
             peer = self.peers[record.id]
             # Rounded, so that the same record earned in another order is equal.
-            rank = record.consult, round(record.shared.p, 12), record.rank
+            rank = record.consult, not record.shares_with, round(record.shared.p, 12), record.rank
             if peer.record is None or rank != peer.rank:
                 peer.rank, self._ranked = rank, None
             peer.record = record
             (self.to_remind.add if record.must_remind else self.to_remind.discard)(peer.id)
             self._index(peer)
 
+    def regroup(self, changed: Iterable[PeerRecord] = ()) -> None:
+        """Who shares whose say may have changed."""
+        self.update(changed)
+        records = [peer.record for peer in self.peers.values() if peer.record]
+        self._has_groups = any(record.shares_with for record in records)
+        self.head_ids = heads_of(records)
+        for peer in self.peers.values():
+            peer.is_answered_for = self.head_ids.get(peer.id, peer.id) != peer.id
+
+    def heads(self) -> dict[str, Head]:
+        return {
+            member: Head(head, record.credibility.recent)
+            for member, head in self.head_ids.items()
+            if (record := self.peers[head].record)
+        }
+
     def set_unheard(self, shared_standings: Mapping[str, float]) -> None:
         self.unheard = {node for node, recent in shared_standings.items() if not say(recent)}
 
-    def remove(self, peer_id: str) -> None:
+    def remove(self, peer_id: str, regrouped: Iterable[PeerRecord]) -> None:
         peer = self.peers.pop(peer_id)
+        self.regroup(regrouped)
         peer.record, self._ranked = None, None
         self.to_remind.discard(peer_id)
         self._index(peer)
@@ -162,7 +191,10 @@ class Roster:
         return choose_targets(self.ranked(), matches, hops, (subject, asker))
 
     def ranked(self) -> list[Neighbour]:
-        """The consulted peers, most credible first, the newest first among equals."""
+        """The consulted peers, most credible first, the newest first among equals.
+
+        The introduced come last, or an introducer could fill every place that a query has.
+        """
         if self._ranked is None:
             consulted = (peer for peer in self.peers.values() if peer.rank[0])
             self._ranked = sorted(consulted, key=attrgetter("rank"), reverse=True)
@@ -170,13 +202,13 @@ class Roster:
 
     def describe(self, peer_id: str, is_behind: bool = False) -> Peer:
         peer = self.peers[peer_id]
-        record = peer.record
+        record, link = peer.record, peer.line.connection
         assert record is not None
         return Peer(
             id=peer.id,
             name=record.name,
-            address=format_address(peer.id, record.endpoint),
-            connected=peer.line.connection is not None,
+            address=format_address(peer.id, peer.line.reached_directly or record.endpoint),
+            connected=link is not None,
             consult=record.consult,
             p=record.credibility.p,
             c=record.credibility.c,
@@ -185,6 +217,8 @@ class Roster:
             behind=is_behind,
             clock_offset=peer.line.clock_offset,
             warning=about_peer(peer.line, self._io.clock),
+            via=link.via if link else None,
+            shares_say_with=self.head_ids[peer_id] if peer.is_answered_for else None,
         )
 
     def _subscribe(self, peer: Neighbour) -> None:

@@ -125,8 +125,8 @@ class Responder:
     def _answer(
         self, connection: Connection, query: Query, reports: Sequence[Report], complete: bool
     ) -> None:
-        is_peer = connection.line and connection.line.is_peer
-        if reports and connection.unsent > (limits.BUSY_BYTES if is_peer else limits.MESSAGE_BYTES):
+        most_unsent = limits.BUSY_BYTES if connection.is_peer else limits.MESSAGE_BYTES
+        if reports and connection.unsent > most_unsent:
             self._refuse(connection, query, "backlog")
             return
         connection.send(Answer(query.number, complete, report_fields(reports) if reports else ()))

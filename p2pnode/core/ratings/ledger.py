@@ -51,11 +51,11 @@ class Ledger:
         self._has_old_forms = snapshot.has_old_forms
 
     def record(self, rating: Rating) -> Work[Rating]:
-        author, decay = self._author(), self._settings.ageing
+        author, decay, heads = self._author(), self._settings.ageing, self._roster.head_ids
         if doubt := doubt_about(rating.subject):
             log.warning("%s", doubt)
         self._dossiers.forget(rating.subject)
-        yield from self._change(lambda store: transactions.record(store, author, rating, decay))
+        yield from self._change(lambda s: transactions.record(s, author, rating, decay, heads))
         return rating
 
     def retract(self, subject: str) -> Work[int]:

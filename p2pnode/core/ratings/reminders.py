@@ -46,13 +46,14 @@ class Reminders:
         self._has_noticed = False  # Once in a run, or a peer could have us start over for ever.
         self._asked: dict[Neighbour, tuple[int, Pending[Reminder | None]]] = {}
         self._learning: dict[Neighbour, Pending[None]] = {}
+        self._checks: list[Pending[None]] = []  # Of whether we, or a peer, have gone back in time.
 
     def linked(self, peer: Neighbour) -> None:
         self.lost(peer)
         connection = peer.line.connection
         if connection and connection.link.version > 1 and peer.record:
             if peer.id in self._held.holdings:
-                self._io.background(self._show_latest(connection, peer.id))
+                self._io.background(self._checking(self._show_latest(connection, peer.id)))
             self._begin(peer)
 
     def lost(self, peer: Neighbour) -> None:
@@ -61,6 +62,8 @@ class Reminders:
 
     def finish(self) -> Work[None]:
         """Wait for the reminders that are on their way."""
+        for check in list(self._checks):
+            yield from check
         for learning in list(self._learning.values()):
             yield from learning
 
@@ -72,7 +75,7 @@ class Reminders:
         if peer in self._asked and self._asked[peer][0] == reminder.number:
             self._asked[peer][1].succeed(reminder)
         elif not reminder.number and peer.record and peer.allowance.take_page():
-            self._io.background(self._check_latest(peer, reminder))
+            self._io.background(self._checking(self._check_latest(peer, reminder)))
 
     def serve(self, connection: Connection, asker: Neighbour, request: Remind) -> Work[None]:
         place = request.after or _CURSOR.pack(0, 0)
@@ -90,6 +93,14 @@ class Reminders:
             return connection.send(Reminder(request.number, cursor, tuple(signed)))
         self._io.counters[f"refused.remind-{refusal}"] += 1
         return connection.send(Refusal(request.number, refusal))
+
+    def _checking(self, work: Work[None]) -> Work[None]:
+        self._checks.append(done := Pending[None]())
+        try:
+            yield from work
+        finally:
+            self._checks.remove(done)
+            done.succeed(None)
 
     def _show_latest(self, connection: Connection, author: str) -> Work[None]:
         """A node whose home was put back from a plain copy finds that out in no other way."""

@@ -13,7 +13,7 @@ from p2pnode_protocol.ratings import GOOD, Rating
 
 from ...models.ipbs.advice import take_advice
 from ...models.ipbs.credibility import FIRST_PRIOR, NEWCOMER, Advice, Credibility, recent_after
-from ...models.ipbs.evidence import Decay, Evidence
+from ...models.ipbs.evidence import Decay, Evidence, Head
 from ...models.ipbs.guarded import Hearing
 from ...store import PeerRecord, Settled, Source, Store, SyncState, Unsettled
 from ..evidence.dossiers import read_dossier
@@ -62,7 +62,14 @@ class _Book(NamedTuple):
         return _Book({**held, **self.advice}, self.marks.union(*unasked))
 
 
-def settle(store: Store, rating: Rating, is_shared: bool, decay: Decay, now: float) -> Lessons:
+def settle(
+    store: Store,
+    rating: Rating,
+    is_shared: bool,
+    decay: Decay,
+    now: float,
+    heads: Mapping[str, str],
+) -> Lessons:
     subject, was_good = rating.subject, rating.score >= GOOD
     asked = store.unsettled(subject)
     is_held = bool(store.held(subject) or store.forms(subject))
@@ -70,7 +77,7 @@ def settle(store: Store, rating: Rating, is_shared: bool, decay: Decay, now: flo
         return Lessons()
     settled = store.settled(subject)
     held, marks, evidence = (
-        _held_advice(store, rating, settled, decay, now) if is_held else ({}, {}, 0.0)
+        _held_advice(store, rating, settled, decay, now, heads) if is_held else ({}, {}, 0.0)
     )
     own = _Book(_own_part(asked.advice), asked.heard) if not asked.is_shared_only else _Book()
     own = own.joined(_own_part(held), marks)
@@ -121,11 +128,17 @@ def _settle_words(
 
 
 def _held_advice(
-    store: Store, rating: Rating, settled: Settled, decay: Decay, now: float
+    store: Store,
+    rating: Rating,
+    settled: Settled,
+    decay: Decay,
+    now: float,
+    heads: Mapping[str, str],
 ) -> tuple[dict[str, Advice], dict[str, frozenset[bytes]], float]:
     """The advice in what is held, the marks behind each neighbour, and the evidence in all."""
     dossier = read_dossier(store, rating.subject, now - decay.unit * decay.units)
-    testimony = Testimony(rating.subject, (), dossier, _StoredNeighbours(store), now)
+    neighbours = _StoredNeighbours(store)
+    testimony = Testimony(rating.subject, (), dossier, neighbours, now)
     branches = testimony.with_held([], (), limits.HOPS)
     standings, shared_standings = [
         {author: store.standing(author, is_shared) for author in testimony.newest}
@@ -140,6 +153,11 @@ def _held_advice(
         categories=rating.categories,
         is_address=rating.subject.startswith("ip:"),
         neighbours={branch.neighbour for branch in branches},
+        heads={
+            member: Head(head, credibility.recent)
+            for member, head in heads.items()
+            if (credibility := neighbours.credibility(head))
+        },
     )
     hearing = Hearing(evidence)
     advice = take_advice(hearing, evidence, (), shared_standings, *map(testimony.marked, settled))

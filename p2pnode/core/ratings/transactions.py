@@ -59,8 +59,10 @@ class Author(NamedTuple):
         return not (rating.private or rating.subject == self.identity.id or is_local)
 
 
-def record(store: Store, author: Author, rating: Rating, decay: Decay) -> Change:
-    lessons = settle(store, rating, author.shares(rating), decay, author.now)
+def record(
+    store: Store, author: Author, rating: Rating, decay: Decay, heads: Mapping[str, str]
+) -> Change:
+    lessons = settle(store, rating, author.shares(rating), decay, author.now, heads)
     return _add(store, author, [rating], lessons.evidence)._replace(lessons=lessons)
 
 

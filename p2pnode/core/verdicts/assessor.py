@@ -9,7 +9,7 @@ from p2pnode_protocol.ratings import Rating
 from ...models import Model, Score
 from ...models.ipbs import MODELS
 from ...models.ipbs.advice import take_advice
-from ...models.ipbs.evidence import Branch, Evidence, Judgement
+from ...models.ipbs.evidence import Branch, Evidence, Head, Judgement
 from ...models.ipbs.guarded import Hearing
 from ...results import Assessment, Gap, Verdict, Witness
 from ...settings import Settings
@@ -25,6 +25,8 @@ from ..work import Work
 from .graph import Graph
 from .questions import Question
 from .repeats import Repeat, inputs_of
+
+_NO_HEADS: dict[str, Head] = {}
 
 
 class _Case(NamedTuple):
@@ -150,6 +152,7 @@ class Assessor:
         evidence = Evidence(
             *(now, self._decay, own, branches, outcomes.prior, self._ledger.standings),
             *(question.categories, subject[:3] == "ip:", self._roster.peers, outcomes.blind_prior),
+            self._roster.heads() if self._roster.head_ids else _NO_HEADS,
         )
         return _Case(testimony, fresh, evidence)
 

@@ -26,21 +26,26 @@ def take_advice(
     `settled` are the witnesses whose held evaluations a dealing has settled already, and
     `shared_settled` those that a shared dealing has.
     """
-    branches, standings = evidence.branches, evidence.standings
+    branches, standings, heads = evidence.branches, evidence.standings, evidence.heads
+    parts = _unsettled(branches, settled) if settled else branches
     if settled:
-        parts = _unsettled(branches, settled)
         guarded = {part.neighbour: hearing.advice_on(part, standings) for part in parts}
-        words = _words(hearing, parts)
     else:
         guarded = {branch.neighbour: hearing.advice_of(branch) for branch in branches}
-        words = _words(hearing, branches)
+    if heads:
+        guarded |= hearing.advice_of_groups(parts, standings, heads)
+    words = _words(hearing, parts)
     shared, shared_words = guarded, words
-    if settled or shared_settled or evidence.is_address or _differ(evidence, shared_standings):
+    is_alike = not (settled or shared_settled or heads or evidence.is_address)
+    if not is_alike or _differ(evidence, shared_standings):
         plain = [branch._replace(credibility=_NEW) for branch in branches]
+        heads = {member: head._replace(recent=NEWCOMER) for member, head in heads.items()}
         if evidence.is_address:  # How long its warnings last goes by our ratings and records.
-            hearing = Hearing(evidence._replace(own=(), branches=plain, standings=shared_standings))
+            public = evidence._replace(own=(), standings=shared_standings, heads=heads)
+            hearing = Hearing(public._replace(branches=plain))
         parts = _unsettled(plain, shared_settled)
         shared = {part.neighbour: hearing.advice_on(part, shared_standings) for part in parts}
+        shared |= hearing.advice_of_groups(parts, shared_standings, heads)
         shared_words = _words(hearing, parts)
     by_paper = {branch.neighbour: paper.advice(evidence, branch) for branch in fresh}
     advice = {}

@@ -36,6 +36,13 @@ class Branch(NamedTuple):
     witnesses: Sequence[Witness]
 
 
+class Head(NamedTuple):
+    """The neighbour that answers for a group, which shares one say, and its recent record."""
+
+    id: str
+    recent: float
+
+
 class Evidence(NamedTuple):
     now: float
     decay: Decay
@@ -47,6 +54,10 @@ class Evidence(NamedTuple):
     is_address: bool = False
     neighbours: Container[str] = ()  # The asker's peers, with a branch or not.
     blind_prior: float = Outcomes().blind_prior
+    heads: Mapping[str, Head] = {}  # For each neighbour in a group, its head included.
+
+    def source_of(self, neighbour: str) -> str:
+        return self.heads[neighbour].id if neighbour in self.heads else neighbour
 
 
 class Judgement(NamedTuple):

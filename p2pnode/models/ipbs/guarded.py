@@ -13,7 +13,7 @@ from p2pnode_protocol.ratings import GOOD
 
 from ...results import Verdict, Witness
 from .credibility import NEWCOMER, PRIOR_EVIDENCE, say
-from .evidence import Branch, Evidence, Judgement
+from .evidence import Branch, Evidence, Head, Judgement
 from .tally import PATTERN_COUNTS, Tally, tally
 
 CAP = 2.0  # The ratings that one node, or all that lies behind it, can count as.
@@ -60,20 +60,25 @@ class Hearing:
             self._advice[branch.neighbour] = self._side(backings)
 
     def judge(self) -> Judgement:
-        evidence, links = self._evidence, {}
-        weighed: list[_Backing] = []
+        evidence, links, sources = self._evidence, {}, self._backings
         for branch in evidence.branches:
-            # Anyone can copy our interests, so similarity only shades a neighbour's say.
-            likeness = LEAST_SIMILARITY + (1 - LEAST_SIMILARITY) * branch.similarity
             is_heard = self._advice[branch.neighbour] is not None
-            link = say(branch.credibility.recent) * likeness if is_heard else 0.0
+            link = say(branch.credibility.recent) * _likeness(branch) if is_heard else 0.0
             links[branch.neighbour] = link
-            for claimed, allowed, witness in self._backings[branch.neighbour]:
-                weighed.append(_Backing(link * claimed, link * allowed, witness))
-        pooled: defaultdict[str, list[_Backing]] = defaultdict(list)
-        for backing in self._cap_detours(weighed, links) if len(weighed) > 1 else weighed:
-            pooled[backing.witness.id].append(backing)
-        witnesses = [self._pool(backings) for backings in pooled.values()]
+        if evidence.heads:
+            sources = {node: sources[node] for node in sources if node not in evidence.heads}
+            groups = self._groups(evidence.branches, evidence.standings, evidence.heads)
+            for head, backings in groups.items():
+                is_heard = self._side(backings) is not None
+                links[head.id], sources[head.id] = say(head.recent) * is_heard, backings
+        weighed = [
+            _Backing(links[source] * claimed, links[source] * allowed, witness)
+            for source, backings in sources.items()
+            for claimed, allowed, witness in backings
+        ]
+        if len(weighed) > 1:
+            weighed = self._cap_detours(weighed, links, sources)
+        witnesses = [self._pool(backings) for backings in _by_witness(weighed)]
         good, bad = self._total([(witness.weight, witness) for witness in witnesses])
         own = tally(evidence, evidence.own, self._warning_window)
         good, bad = good + own.good, bad + own.bad
@@ -96,6 +101,13 @@ class Hearing:
     def advice_on(self, part: Branch, standings: Mapping[str, float]) -> bool | None:
         """The same for some of a branch's witnesses, or by other records of them."""
         return self._side(self._cap(part, standings))
+
+    def advice_of_groups(
+        self, parts: Sequence[Branch], standings: Mapping[str, float], heads: Mapping[str, Head]
+    ) -> dict[str, bool | None]:
+        """A head answers for its whole group, or the members could take turns at lying."""
+        groups = self._groups(parts, standings, heads)
+        return {head.id: self._side(backings) for head, backings in groups.items()}
 
     def word_of(self, witness: Witness) -> bool | None:
         good, bad, _, _ = self._opinions[witness.id]
@@ -148,20 +160,71 @@ class Hearing:
                     allowed[place] *= room / total
         return list(map(_Backing, claimed, allowed, witnesses))
 
-    def _cap_detours(self, backings: list[_Backing], links: Mapping[str, float]) -> list[_Backing]:
+    def _groups(
+        self, parts: Sequence[Branch], standings: Mapping[str, float], heads: Mapping[str, Head]
+    ) -> dict[Head, list[_Backing]]:
+        """Each group's branches as one, under one cap. The head's say is left out."""
+        members: defaultdict[Head, list[_Backing]] = defaultdict(list)
+        shares: dict[str, float] = {}
+        for part in parts:
+            if head := heads.get(part.neighbour):
+                backings = self._cap(part, standings)
+                # A member counts for no more than its head, nor than its own record allows.
+                own = say(part.credibility.recent) / (say(head.recent) or NEWCOMER)
+                share = _likeness(part) * (1.0 if part.neighbour == head.id else min(own, 1.0))
+                shares[part.neighbour] = share = 0.0 if self._side(backings) is None else share
+                members[head] += [_Backing(share * c, share * a, w) for c, a, w in backings]
+        return {
+            head: self._cap_group(
+                backings,
+                head.id,
+                CAP * max(share for node, share in shares.items() if heads[node] == head),
+                OWN_WORD * shares.get(head.id, 0.0),
+            )
+            for head, backings in members.items()
+        }
+
+    def _cap_group(
+        self, members: list[_Backing], head_id: str, room: float, own_word: float
+    ) -> list[_Backing]:
+        backings = []
+        for same in _by_witness(members):
+            witness = self._pool(same)
+            backings.append(_Backing(max(one.claimed for one in same), witness.weight, witness))
+        total = self._mass(backings)
+        if total <= room:
+            return backings
+        own = self._mass(one for one in backings if one.witness.id == head_id)
+        kept = max(own * room / total, min(own, own_word))
+        scales = (room - kept) / (total - own) if total > own else 0.0, kept / own if own else 0.0
+        return [
+            one._replace(allowed=one.allowed * scales[one.witness.id == head_id])
+            for one in backings
+        ]
+
+    def _cap_detours(
+        self,
+        backings: list[_Backing],
+        links: Mapping[str, float],
+        sources: Mapping[str, list[_Backing]],
+    ) -> list[_Backing]:
         """What comes through a neighbour by way of the others gets what is left of its own cap.
 
         Or it could have a swarm speak once more behind each friend that we share with it.
         """
-        detours: defaultdict[str, list[int]] = defaultdict(list)
+        evidence = self._evidence
+        detours: defaultdict[str, dict[int, None]] = defaultdict(dict)
         for place, backing in enumerate(backings):
-            for node in backing.witness.path[1:]:
-                if node in self._evidence.neighbours:
-                    detours[node].append(place)
+            path = backing.witness.path
+            for node in path[1:]:
+                if node in evidence.neighbours:
+                    source = evidence.source_of(node)
+                    if source != evidence.source_of(path[0]):
+                        detours[source][place] = None
         scales: dict[int, float] = {}
         for node, places in detours.items():
             link = links.get(node, 0.0)
-            direct = self._backings.get(node, ())
+            direct = sources.get(node, ())
             heard = {witness.id: link * allowed for _, allowed, witness in direct}
             room = CAP * max(link, *[backings[place].claimed for place in places])
             room = max(room - link * self._mass(direct), 0.0)
@@ -209,8 +272,26 @@ class Hearing:
         """The most bad evidence from one source: ourselves, or one neighbour's branch."""
         sources: defaultdict[str, list[float]] = defaultdict(list)
         for witness in witnesses:
-            sources[witness.path[0]].append(witness.weight * self._opinions[witness.id].bad)
+            source = self._evidence.source_of(witness.path[0])
+            sources[source].append(witness.weight * self._opinions[witness.id].bad)
         return max([own.bad, *map(fsum, sources.values())])
+
+
+def _likeness(branch: Branch) -> float:
+    """Anyone can copy our interests, so similarity only shades a neighbour's say."""
+    return LEAST_SIMILARITY + (1 - LEAST_SIMILARITY) * branch.similarity
+
+
+def _say_of(branch: Branch, evidence: Evidence) -> float:
+    head = evidence.heads.get(branch.neighbour)
+    return say(min(branch.credibility.recent, head.recent if head else 1.0))
+
+
+def _by_witness(backings: Iterable[_Backing]) -> Iterable[list[_Backing]]:
+    found: dict[str, list[_Backing]] = {}
+    for backing in backings:
+        found.setdefault(backing.witness.id, []).append(backing)
+    return found.values()
 
 
 def _warning_window(evidence: Evidence) -> float:
@@ -219,7 +300,7 @@ def _warning_window(evidence: Evidence) -> float:
         witness.id: witness.ratings
         for branch in evidence.branches
         for witness in branch.witnesses
-        if say(branch.credibility.recent)
+        if _say_of(branch, evidence)
         * witness.weight
         * _standing(witness.path, branch, evidence.standings)
         >= LEAST_EVIDENCE

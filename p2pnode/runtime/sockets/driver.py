@@ -2,17 +2,19 @@
 
 import logging
 import math
+import socket
 import time
 from collections.abc import Callable
-from contextlib import AbstractAsyncContextManager, nullcontext
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from functools import partial
 from typing import Any, Generic, TypeVar
 
 import anyio
-from anyio.abc import ByteStream, SocketStream, TaskGroup
+from anyio.abc import ByteStream, SocketAttribute, SocketStream, TaskGroup
 
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.errors import Error
+from p2pnode_protocol.scopes import Scope, address_of, scope_of
 
 from ...core import Connection, Context, Core, Job, Reply, begin
 from ...errors import ClosedError
@@ -26,6 +28,8 @@ from .carrier import LINGER_SECONDS, Brake, Carrier, Signal
 log = logging.getLogger("p2pnode")
 
 T = TypeVar("T")
+
+_FIRST_HOST_SECONDS = 2.0  # For a name's first address, before its last is tried.
 
 
 class Surroundings:
@@ -75,12 +79,11 @@ class SocketDriver:
         node_id: str,
         store: SqliteStore,
         tasks: TaskGroup,
-        endpoint: Endpoint | None,
         surroundings: Surroundings,
     ) -> None:
         self.core = core
         self.id = node_id
-        self.endpoint = endpoint
+        self.listening: Endpoint | None = None  # As it is bound.
         self.io = io
         self._loop = asyncio_loop()
         self._raise_if_cancelled = quickest_check()
@@ -101,6 +104,10 @@ class SocketDriver:
         io.run_aside = lambda work, reply: tasks.start_soon(self._compute, work, reply)
         tasks.start_soon(self._keep_time)
         tasks.start_soon(self._keep_store)
+
+    @property
+    def endpoint(self) -> Endpoint | None:
+        return self.core.endpoint()
 
     async def call(self, command: Command[T]) -> T:
         if self._stopping:
@@ -136,7 +143,7 @@ class SocketDriver:
     async def serve(self, stream: SocketStream) -> None:
         if not self._stopping:
             self._read_clocks()
-            await self._carry(self._track(self.core.accept()), stream)
+            await self._carry(self._track(self.core.accept(_remote_host(stream))), stream)
 
     async def stop(self) -> None:
         """Say goodbye to the peers, and finish every write that was asked for."""
@@ -181,10 +188,13 @@ class SocketDriver:
         try:
             with carrier.lifetime:
                 if connection.endpoint:
-                    stream = await _dial(connection.endpoint)
+                    stream = await _dial(connection.endpoint, connection.is_public_only)
                 assert stream is not None
                 async with self._surroundings.wire(connection, stream) as wire:
                     await carrier.run(stream, wire, receive, self._brake)
+        except _NotPublicError:
+            reason = "not-public"
+            self.io.counters["dials.not-public"] += 1
         except OSError as error:
             reason = "connection-refused" if _was_refused(error) else "unreachable"
         finally:
@@ -268,11 +278,31 @@ class SocketDriver:
         return replies
 
 
-async def _dial(endpoint: Endpoint) -> SocketStream:
+class _NotPublicError(Exception):
+    pass
+
+
+async def _dial(endpoint: Endpoint, is_public_only: bool) -> SocketStream:
     try:
-        return await anyio.connect_tcp(*endpoint)
+        if not is_public_only:
+            return await anyio.connect_tcp(*endpoint)
+        found = await anyio.getaddrinfo(*endpoint, type=socket.SOCK_STREAM)
+        # The very addresses that were checked, as a second look-up could give others.
+        hosts = [host for *_, (host, _) in found if scope_of(host) == Scope.INTERNET]
+        for host in hosts[:-1][:1]:
+            with anyio.move_on_after(_FIRST_HOST_SECONDS), suppress(OSError):
+                return await anyio.connect_tcp(host, endpoint.port)
+        if hosts:
+            return await anyio.connect_tcp(hosts[-1], endpoint.port)
     except Exception as error:  # Also a name that DNS cannot hold, or no thread to look it up.
         raise OSError(f"cannot reach {endpoint}") from error
+    raise _NotPublicError
+
+
+def _remote_host(stream: SocketStream) -> str | None:
+    with suppress(OSError, anyio.TypedAttributeLookupError):  # It may have hung up already.
+        return str(address_of(str(stream.extra(SocketAttribute.remote_address)[0])))
+    return None
 
 
 def _was_refused(error: BaseException | None) -> bool:

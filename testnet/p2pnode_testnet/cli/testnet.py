@@ -93,6 +93,7 @@ def scenarios(name: str | None, as_json: bool) -> None:
 @click.option("--steps", type=click.IntRange(1), default=300, show_default=True, help="In a run.")
 @click.option("--minutes", default=0.0, help="Go on this long, with the next seed for each run.")
 @click.option("--follow", is_flag=True, help="Let the nodes follow each other.")
+@click.option("--nat", is_flag=True, help="Also move them, and put them behind NAT with a relay.")
 @trace_option
 @json_option
 def soak(
@@ -102,6 +103,7 @@ def soak(
     steps: int,
     minutes: float,
     follow: bool,
+    nat: bool,
     trace: str | None,
     as_json: bool,
 ) -> None:
@@ -116,12 +118,11 @@ def soak(
     deadline, totals = time.monotonic() + 60 * check_number(minutes, "--minutes"), Counter[str]()
     for one in itertools.count(seed):
         try:
-            totals.update(
-                anyio.run(soaking.soak, one, network, nodes, steps, trace, follow, backend="trio")
-            )
+            terms = one, network, nodes, steps, trace, follow, nat
+            totals.update(anyio.run(soaking.soak, *terms, backend="trio"))
         except soaking.BrokenPromise as broken:
             flags = f"--network {network} --seed {one} --nodes {nodes} --steps {steps}"
-            flags += " --follow" * follow
+            flags += " --follow" * follow + " --nat" * nat
             raise soaking.BrokenPromise(
                 f"{broken}; to repeat: p2pnode testnet soak {flags}"
             ) from None

@@ -37,6 +37,9 @@ class Network(Protocol):
 
     async def start(self, node_id: str) -> None: ...
 
+    async def move(self, node_id: str) -> None:
+        """Give a node a new address. Its connections break, and the old address leads nowhere."""
+
     async def advance(self, seconds: float) -> None: ...
 
     async def settle(self, node_id: str | None = None) -> None:

@@ -13,15 +13,16 @@ class Conditions:
         self.shapes: dict[frozenset[str], tuple[float, float]] = {}  # Delay and loss, by pair.
         self.skews: dict[str, float] = {}  # Seconds that a node's clock is ahead.
         self.forgers: list[str] = []  # On connections that they make from now on.
+        self.unreachable: list[str] = []  # Behind NAT: they can dial, but not be dialled.
         self.clock_offset = 0.0  # How far a real network's time is ahead of the machine's.
 
     def as_json(self) -> list[Any]:
         partitions = [(list(left), list(right)) for left, right in self.partitions]
         shapes = [(list(pair), shape) for pair, shape in self.shapes.items()]
-        return [partitions, shapes, self.skews, self.forgers, self.clock_offset]
+        return [partitions, shapes, self.skews, self.forgers, self.unreachable, self.clock_offset]
 
     def load_json(self, data: list[Any]) -> None:
-        partitions, shapes, self.skews, self.forgers, self.clock_offset = data
+        partitions, shapes, self.skews, self.forgers, self.unreachable, self.clock_offset = data
         self.partitions = [(frozenset(left), frozenset(right)) for left, right in partitions]
         self.shapes = {frozenset(pair): (delay, loss) for pair, (delay, loss) in shapes}
 

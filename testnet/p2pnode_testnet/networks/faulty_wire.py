@@ -49,12 +49,14 @@ class FaultySurroundings(Surroundings):
 
     def apply(self, driver: SocketDriver) -> None:
         """Call it whenever the conditions change."""
-        for connection in driver.core.open_links():
-            if connection and self.is_cut(connection):
+        for connection in driver.core.open_sockets():
+            if self.is_cut(connection):
                 driver.run(partial(driver.core.close, connection, "closed"))
 
     @contextlib.asynccontextmanager
     async def wire(self, connection: Connection, stream: ByteStream) -> AsyncIterator[ByteStream]:
+        if connection.endpoint is None and self._id in self.conditions.unreachable:
+            raise OSError("this node is behind NAT")
         if self._id in self.conditions.forgers:
             connection.link._channel = TamperingChannel(connection.link._channel, forge)
         wire = self._wires[connection] = _FaultyStream(self, connection, stream)

@@ -31,10 +31,11 @@ from .conditions import Conditions
 _ROUND_SECONDS = 30.0  # The longest that a round of settling waits for a peer.
 _SILENCE_SECONDS = 1.0  # The same, for a node with a link that loses everything.
 _HANDSHAKE_TRIPS = 8
+_NEWS = ("follow.news", "addresses.learnt", "addresses.passed-on")
 
 
 class RealHost(ABC):
-    """One node across its restarts, always on the port that it first got."""
+    """One node across its restarts, on the same port until it is moved."""
 
     kind: str
     node: Node
@@ -104,6 +105,7 @@ class RealNetwork:
         self._host_type = host_type
         self._tasks = tasks
         self._starting = anyio.Semaphore(2 * (os.cpu_count() or 1))
+        self._has_moved = False
         self._folder_names: set[str] = set()
         self._held_ports: dict[str, socket.socket] = {}
 
@@ -155,14 +157,23 @@ class RealNetwork:
                     release.close()
                 await self.hosts[node_id].start(self._tasks)
 
+    async def move(self, node_id: str) -> None:
+        host = self.hosts[node_id]
+        was_running = host.is_running
+        await self.stop(node_id)
+        self._held_ports[f"{node_id} {host.endpoint}"] = self._held_ports.pop(node_id)
+        host.endpoint, self._has_moved = host.endpoint._replace(port=0), True
+        if was_running:
+            await self.start(node_id)
+
     async def advance(self, seconds: float) -> None:
         self.conditions.clock_offset += seconds
         await self.apply_conditions()
 
     async def settle(self, node_id: str | None = None) -> None:
         """A round that changes no link and brings no news has flushed every link, both ways."""
-        is_followed = any(host.follows for host in self.hosts.values())
-        hosts = [self.hosts[node_id]] if node_id and not is_followed else list(self.hosts.values())
+        is_local = not any(map(self._has_news, self.hosts.values()))
+        hosts = [self.hosts[node_id]] if node_id and is_local else list(self.hosts.values())
         before, links = None, await gather([self._reach_peers(host) for host in hosts])
         while links != before:
             before, links = links, await gather([self._reach_peers(host) for host in hosts])
@@ -188,6 +199,10 @@ class RealNetwork:
             if host.is_running:
                 host.update()
 
+    def _has_news(self, host: RealHost) -> bool:
+        """Whether what one link brings can set off messages on others."""
+        return bool(host.follows or self._has_moved or self.conditions.unreachable)
+
     async def _reach_peers(self, host: RealHost) -> list[int]:
         shapes = [shape for pair, shape in self.conditions.shapes.items() if host.id in pair]
         is_silenced = any(loss == 1 for _, loss in shapes)
@@ -195,8 +210,9 @@ class RealNetwork:
         seconds = min((_SILENCE_SECONDS if is_silenced else _ROUND_SECONDS) + handshake, DAY)
         try:
             found = [int(peer.connected) for peer in await host.node.reach_peers(seconds)]
-            if host.follows:
-                found.append((await host.node.status()).counters.get("follow.news", 0))
+            if self._has_news(host):
+                counters = (await host.node.status()).counters
+                found += [counters.get(name, 0) for name in _NEWS]
             return found
         except ClosedError:
             return []

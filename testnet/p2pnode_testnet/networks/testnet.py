@@ -9,8 +9,8 @@ from typing import Any
 
 import anyio
 
-from p2pnode.core import Traffic
-from p2pnode.node import Node, check_peer_name
+from p2pnode.core import Traffic, as_peer_name
+from p2pnode.node import Node
 from p2pnode.runtime.cancelling import hosted, raise_if_cancelled
 from p2pnode.runtime.tasks import gather
 from p2pnode.settings import Settings, check_settings
@@ -90,11 +90,24 @@ class Testnet:
     def is_running(self, name: Hashable) -> bool:
         return self._network.is_running(self[name].id)
 
-    async def add(self, name: Hashable, **settings: Any) -> Node:
-        """Start one more node. Its key follows from the seed and its name."""
+    async def add(self, name: Hashable, *, reachable: bool = True, **settings: Any) -> Node:
+        """Start one more node. Its key follows from the seed and its name.
+
+        One that is not `reachable` is behind NAT: it can dial, but not be dialled.
+        """
         await raise_if_cancelled()
+        check_flag(reachable, "reachable")
         await self._add([name], settings)
+        if not reachable:
+            await self._set_reachable(self[name].id, False)
         return self[name]
+
+    async def move(self, name: Hashable, reachable: bool | None = None) -> None:
+        """Give a node a new address, behind NAT or not, or as before. Its connections break."""
+        await raise_if_cancelled()
+        if reachable is not None:
+            await self._set_reachable(self[name].id, check_flag(reachable, "reachable"))
+        await self._network.move(self[name].id)
 
     async def link(self, a: Hashable, b: Hashable, mutual: bool = True) -> None:
         """Make `a` consult `b`. Without `mutual`, `b` only answers, unless it consulted already."""
@@ -190,13 +203,22 @@ class Testnet:
         first, second = self[a], self[b]
         if first is second:
             raise InputError(f"cannot link {quote(a)} with itself: give two nodes")
+        # A graph's nodes may be addresses, which make no local name.
+        name_a, name_b = as_peer_name(str(a)), as_peer_name(str(b))
         if (second.id, first.id) not in self._consults:
-            # Only one side is told an address, so that the link takes one handshake.
-            await second.add_peer(first.id, _peer_name(a), consult=mutual)
-        await first.add_peer(second.address, _peer_name(b))
+            # Only one side is told an address if that will do, so the link takes one handshake.
+            must_dial = second.id in self._network.conditions.unreachable
+            await second.add_peer(first.address if must_dial else first.id, name_a, consult=mutual)
+        await first.add_peer(second.address, name_b)
         self._consults.add((first.id, second.id))
         if mutual:
             self._consults.add((second.id, first.id))
+
+    async def _set_reachable(self, node_id: str, is_reachable: bool) -> None:
+        conditions = self._network.conditions
+        others = [one for one in conditions.unreachable if one != node_id]
+        conditions.unreachable = others if is_reachable else [*others, node_id]
+        await self._network.apply_conditions()
 
     def _ids(self, names: Iterable[Hashable]) -> frozenset[str]:
         return frozenset(self[name].id for name in ([names] if isinstance(names, str) else names))
@@ -266,13 +288,6 @@ def check_seed(seed: object) -> int:
 
 
 def check_shared_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    if taken := {"listen", "advertise"}.intersection(settings):
+    if taken := {"listen", "advertise", "public"}.intersection(settings):
         raise InputError(f"a testnet chooses its nodes' addresses: leave out {min(taken)}")
     return check_settings(settings)
-
-
-def _peer_name(name: Hashable) -> str | None:
-    try:
-        return check_peer_name(str(name))
-    except InputError:  # A graph's nodes may be addresses, which make no local name.
-        return None

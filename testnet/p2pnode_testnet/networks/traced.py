@@ -37,6 +37,10 @@ class TracedNetwork(VirtualNetwork):
         self._write("start", node_id)
         await super().start(node_id)
 
+    async def move(self, node_id: str) -> None:
+        self._write("move", node_id)
+        await super().move(node_id)
+
     def _connect(self, end: End) -> None:
         super()._connect(end)
         self._write("connect" if end.other else "unreachable", end.host.id, end)

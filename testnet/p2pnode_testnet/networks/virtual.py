@@ -3,17 +3,19 @@
 import contextlib
 import gc
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from random import Random
 
 import anyio.lowlevel
 
-from p2pnode.core import Connection, Core, Traffic
+from p2pnode.core import Connection, Core, Traffic, Whereabouts
 from p2pnode.node import Node
 from p2pnode.settings import Settings
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.errands import Call
 from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.evaluations import VerifiedEvaluations
 
@@ -23,6 +25,7 @@ from .virtual_host import End, VirtualHost, VirtualIdentity
 
 _LATENCY_SECONDS = (0.0005, 0.002)  # One way, drawn for each connection.
 _MANY_HOSTS = 1000
+_CALLS_AFTER_A_CHANGE = 8  # Through a relay, whose host may need a moment to link with it.
 
 
 class VirtualNetwork:
@@ -42,6 +45,8 @@ class VirtualNetwork:
         self._in_flight = 0
         self._queries_of_stopped = 0
         self._failed_dials: set[tuple[str, Endpoint | None]] = set()
+        self._failed_calls: Counter[tuple[str, Endpoint | None, str]] = Counter()
+        self._moves = 0
         self._parked: list[End] = []
         self._lingering: list[End] = []  # Closed, while a lossy link keeps that from the other end.
         self._disturbed: dict[VirtualHost, None] = {}  # Lost a connection since the last settle.
@@ -101,6 +106,20 @@ class VirtualNetwork:
             self.hosts[node_id].start()
             self._unpark()
 
+    async def move(self, node_id: str) -> None:
+        host, self._moves = self.hosts[node_id], self._moves + 1
+        del self._listening[host.endpoint]
+        host.endpoint = Endpoint(f"moved{self._moves}.invalid", 1)
+        self._listening[host.endpoint] = host
+        if host.core:
+            for end in [end for end in host.ends.values() if end.other]:
+                self._reset(end)
+                del host.ends[end.connection]
+                host.enter().close(end.connection, "closed")
+            self._disturbed[host] = None
+            host.run(lambda core: core.move(Whereabouts((host.endpoint,))))
+        self._unpark()
+
     async def advance(self, seconds: float) -> None:
         await anyio.lowlevel.checkpoint()
         self.events.advance(seconds)
@@ -108,19 +127,24 @@ class VirtualNetwork:
     async def settle(self, node_id: str | None = None) -> None:
         await anyio.lowlevel.checkpoint()
         self.events.run_until(lambda: not self._in_flight)
-        unlinked = math.inf
+        unlinked, news = math.inf, -1
         while self._disturbed:
             hosts = [host for host in self._disturbed if host.core]
+            if is_roaming := bool(self._moves or self.conditions.unreachable):
+                # A record or a relay's link may open a way for any node.
+                hosts = [host for host in self.hosts.values() if host.core]
+                self._unpark()
             for host in hosts:
                 host.run(Core.dial)
             self._disturbed.clear()
             self.events.run_until(lambda: not self._in_flight)
-            before, unlinked = (
-                unlinked,
-                sum(host.enter().open_links().count(None) for host in hosts),
-            )
-            if unlinked >= before:
+            before = unlinked, news
+            unlinked = sum(host.enter().open_links().count(None) for host in hosts)
+            news = is_roaming and sum(host.io.counters["addresses.learnt"] for host in hosts)
+            if unlinked >= before[0] and news == before[1]:
                 break
+            if is_roaming:
+                self._disturbed.update(dict.fromkeys(hosts[:1]))
 
     async def apply_conditions(self) -> None:
         for host in self.hosts.values():
@@ -162,8 +186,13 @@ class VirtualNetwork:
         host, endpoint = end.host, end.connection.endpoint
         if end.connection not in host.ends:
             return
-        target = self._listening.get(endpoint)
-        if target and target.core and not self.conditions.is_cut(host.id, target.id):
+        target, errand = self._listening.get(endpoint), end.connection.link.errand
+        if type(errand) is Call and end.connection.is_retry:
+            self._failed_calls[host.id, endpoint, errand.host] += 1
+            if self._failed_calls[host.id, endpoint, errand.host] > _CALLS_AFTER_A_CHANGE:
+                self._parked.append(end)
+                return
+        if target and self._can_dial(host, target):
             self._failed_dials.discard((host.id, endpoint))
             end.other = End(target, target.enter().accept())
             end.other.other = end
@@ -180,7 +209,13 @@ class VirtualNetwork:
             self._failed_dials.add((host.id, endpoint))
             host.run(lambda core: core.close(end.connection, "connection-refused", say_why=True))
 
+    def _can_dial(self, host: VirtualHost, target: VirtualHost) -> bool:
+        conditions = self.conditions
+        is_shut = target.id in conditions.unreachable or conditions.is_cut(host.id, target.id)
+        return target.core is not None and not is_shut
+
     def _unpark(self) -> None:
+        self._failed_calls.clear()
         parked, self._parked = self._parked, []
         for end in parked:
             self._in_flight += 1

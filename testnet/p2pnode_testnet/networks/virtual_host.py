@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 
 import anyio.lowlevel
 
-from p2pnode.core import Connection, Context, Core, Snapshot, Traffic, begin
+from p2pnode.core import Connection, Context, Core, Snapshot, Traffic, Whereabouts, begin
 from p2pnode.errors import ClosedError
 from p2pnode.node import Command
 from p2pnode.runtime.cancelling import raise_if_cancelled
@@ -120,8 +120,10 @@ class VirtualHost:
         io = self.io = Context(network.random, reliable=True)
         io.watch = network.watcher
         snapshot = Snapshot.load(self.store, self._settings, self.epoch + self._events.clock)
+        io.clock, io.time = self._events.clock, self.epoch + self._events.clock
         self.core = Core(
-            io, self.identity, self._settings, snapshot, self._make_channel, network.verified
+            *(io, self.identity, self._settings, snapshot),
+            *(self._make_channel, network.verified, Whereabouts((self.endpoint,))),
         )
         self.enter().start()
         self.leave()

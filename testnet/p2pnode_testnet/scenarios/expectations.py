@@ -43,8 +43,9 @@ def of_an_answer(table: Table, cast: Cast) -> dict[str, Expectation]:
     return expected
 
 
-def of_a_peer(table: Table) -> dict[str, Expectation]:
+def of_a_peer(table: Table, cast: Cast) -> dict[str, Expectation]:
     readers: dict[str, Reader] = {"p": _number, "c": _number, "recent": _number, "connected": _flag}
+    readers["via"] = partial(_nodes, cast)
     table.allow(readers)
     return _read(table, readers)
 

@@ -16,6 +16,8 @@ from .steps import FAULTS, Action, Outcome, read_step
 from .tables import Table
 from .values import Cast, Link
 
+_KEYS = "title", "about", "seed", "nodes", "unreachable", "links", "settings", "interests", "steps"
+
 
 class StepReport(NamedTuple):
     step: int
@@ -32,7 +34,7 @@ class Scenario:
 
     def __init__(self, file: str, encoding: str | None = None) -> None:
         top = Table.read(_find(file), encoding)
-        top.allow(("title", "about", "seed", "nodes", "links", "settings", "interests", "steps"))
+        top.allow(_KEYS)
         self.title = top.get("title", _read_text, Path(file).stem)
         self.about = top.get("about", _read_text, None)
         self.seed = top.get("seed", check_seed, 0)
@@ -44,6 +46,7 @@ class Scenario:
             with settings.blaming(name):
                 check_shared_settings({name: value})
             self.settings[name] = value
+        self._unreachable: list[str] = top.get("unreachable", cast.some, [])
         self._links: list[Link] = top.get("links", cast.links, [])
         self._interests: dict[str, dict[str, float]] = {}
         for names, amounts in interests.values.items():
@@ -56,6 +59,8 @@ class Scenario:
 
     async def play(self, net: Testnet, report: Callable[[StepReport], None]) -> bool:
         """Return whether every expectation was met. It stops at the first step that misses one."""
+        for name in self._unreachable:
+            await net.move(name, reachable=False)
         for name, interests in self._interests.items():
             await net[name].set_interests(interests)
         for link in self._links:

@@ -47,14 +47,20 @@ async def soak(
     steps: int,
     trace: str | os.PathLike[str] | None = None,
     follow: bool = False,
+    nat: bool = False,
 ) -> Counter[str]:
-    """Return how often each thing was done and checked, or raise `BrokenPromise`."""
+    """Return how often each thing was done and checked, or raise `BrokenPromise`.
+
+    With `nat`, nodes move and go behind NAT, and all have one more peer, which relays for them.
+    """
     async with (
         open_testnet(nodes, network, seed, trace=trace, follow=follow) as net,
         open_testnet(nodes, "virtual", seed, start_time=net.now, follow=follow) as twin,
     ):
         run = _Run(net, twin)
         await run.wire()
+        if nat:
+            await run.add_a_relay()
         for healing in range(_HEALINGS):
             await run.plant_a_forger()
             for _ in range(healing, steps, _HEALINGS):
@@ -70,6 +76,7 @@ class _Run:
         self.twin = twin
         self.random = Random(f"soak {net.seed}")
         self.counts = Counter(dict.fromkeys(_COUNTED, 0))
+        self._movers: list[str] = []
         self._links: list[tuple[str, str]] = []
         self._subjects = ["mallory", "203.0.113.7", *(net[name].id for name in net.names[:2])]
         self._signed: set[tuple[str, Rating]] = set()  # All that anybody ever shared.
@@ -87,6 +94,15 @@ class _Run:
             for net in (self.net, self.twin):
                 await net.link(a, b, mutual)
 
+    async def add_a_relay(self) -> None:
+        self._movers = self.net.names
+        for net in (self.net, self.twin):
+            await net.add("relay", relay=True)
+            for name in self._movers:
+                await net.link("relay", name, mutual=False)
+                await net[name].add_peer(net["relay"].address, "relay", consult=False)
+            await net.settle()
+
     async def step(self) -> None:
         actions = {
             self._deal: 40,
@@ -100,6 +116,7 @@ class _Run:
             self._shape: 6,
             self._skew: 3,
             self._advance: 5,
+            self._move: 6 if self._movers else 0,
         }
         self.counts["steps"] += 1
         await self.random.choices(list(actions), list(actions.values()))[0]()
@@ -134,6 +151,9 @@ class _Run:
         await self.net.advance(max(self.twin.now - self.net.now, 0))
         for name in self.net:
             copy_credibilities(self.net, self.twin, name)
+            if self._movers:
+                peers = await self.net[name].peers()
+                self.counts["relayed_links"] += sum(peer.via is not None for peer in peers)
         await self.twin.settle()
         for name, subject in itertools.product(self.net, self._subjects):
             question = self._draw_question()
@@ -191,6 +211,12 @@ class _Run:
         cut = self.random.randrange(1, len(names))
         self.counts["faults"] += 1
         await self.net.partition(names[:cut], names[cut:])
+
+    async def _move(self) -> None:
+        self.counts["faults"] += 1
+        name = self.random.choice(self._movers)
+        await self._count_forgeries(name)
+        await self.net.move(name, reachable=self.random.random() < 0.3)
 
     async def _shape(self) -> None:
         delay, loss = self.random.uniform(0, 0.05), self.random.choice([0, 0, 0.2, 1])

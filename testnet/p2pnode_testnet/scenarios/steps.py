@@ -112,7 +112,7 @@ def _retract(step: Table, cast: Cast) -> Action:
 
 def _peer(step: Table, cast: Cast) -> Action:
     name, owner = step.need("peer", cast.one), step.need("of", cast.one)
-    expected = expectations.of_a_peer(step.table("expect"))
+    expected = expectations.of_a_peer(step.table("expect"), cast)
 
     async def act(net: Testnet) -> Outcome:
         await net.settle()
@@ -120,6 +120,7 @@ def _peer(step: Table, cast: Cast) -> Action:
         for peer in await net[owner].peers():
             if peer.id == net[name].id:
                 facts = {field: getattr(peer, field) for field in expected}
+                facts["via"] = [net.name_of(peer.via)] if peer.via else []
                 figures = f"p {peer.p:.3f} over {peer.c:g}, recent {peer.recent:.3f}"
                 return Outcome(
                     f"{did}: {figures}", expectations.misses(expected, facts), None, peer
@@ -153,6 +154,14 @@ def _link(step: Table, cast: Cast) -> Action:
 def _switch(verb: str, step: Table, cast: Cast) -> Action:
     names = step.need(verb, cast.some)
     return _each(_do(names, verb), getattr(Testnet, verb), [(name,) for name in names])
+
+
+def _move(step: Table, cast: Cast) -> Action:
+    names = step.need("move", cast.some)
+    reachable = step.get("reachable", partial(check_flag, what="reachable"), None)
+    place = {None: "a new address", True: "an address that can be dialled", False: "behind NAT"}
+    did = f"{_do(names, 'move')} to {place[reachable]}"
+    return _each(did, Testnet.move, [(name, reachable) for name in names])
 
 
 def _partition(step: Table, cast: Cast) -> Action:
@@ -194,12 +203,13 @@ _VERBS: dict[str, tuple[Callable[[Table, Cast], Action], Sequence[str]]] = {
     "link": (_link, ()),
     "stop": (partial(_switch, "stop"), ()),
     "start": (partial(_switch, "start"), ()),
+    "move": (_move, ("reachable",)),
     "partition": (_partition, ()),
     "heal": (_heal, ()),
     "shape": (_shape, ("delay", "loss")),
     "skew": (_skew, ("ahead",)),
 }
-FAULTS = ("stop", "partition", "shape")
+FAULTS = ("stop", "move", "partition", "shape")
 
 
 def _each(

@@ -3,6 +3,7 @@ import time
 
 import pytest
 
+from p2pnode import blocking
 from tests.support import LOOPBACK, identity
 
 
@@ -23,12 +24,12 @@ def test_two_people_ask_each_other_in_three_commands_each(person):
     assert "bob  weight" in alice("ask", "trent")
     address = alice.address
     alice.stop(signal.SIGTERM)
-    assert "bob is offline" in alice("ask", "trent")  # Only bob knows where to dial.
+    assert alice.json("ask", "trent")["complete"]  # She has learnt where bob is.
     assert alice.start().address == address
 
 
 def test_an_invitation_needs_an_address(person, monkeypatch):
-    monkeypatch.setattr("p2pnode.cli.peers._START_SECONDS", 0)
+    monkeypatch.setattr("p2pnode.cli.invitations._START_SECONDS", 0)
     alice = person("alice")
     alice("init")
     code, _, err = alice.attempt("invite")
@@ -69,9 +70,13 @@ def test_three_processes_answer_over_two_hops_and_again_after_a_kill(person):
 def test_the_daemon_stops_cleanly(person, stop):
     alice = person("alice").start("--listen", LOOPBACK)
     code, _, log = alice.stop(stop)
-    assert (code, log.count("\n")) == (0, 3)
+    assert (code, log.count("\n")) == (0, 4)
     assert f"stopping on {stop.name}" in log
-    assert sorted(path.name for path in alice.home.iterdir()) == ["key", "node.db"]
+    assert sorted(path.name for path in alice.home.iterdir()) == [
+        "key",
+        "listening.json",
+        "node.db",
+    ]
 
 
 def test_a_taken_port_a_taken_home_and_a_wrong_key_each_say_so(person):
@@ -86,3 +91,47 @@ def test_a_taken_port_a_taken_home_and_a_wrong_key_each_say_so(person):
     assert "wrong key" in bob.attempt("peer", "add", f"p2pnode://{identity(0).id}@{endpoint}").err
     assert "wrong key" in bob("peer", "list")
     assert "wrong key" in bob.stop(signal.SIGTERM).err
+
+
+def test_run_remembers_how_it_was_told_to_listen_but_never_open_or_http(person):
+    alice = person("alice").start("--listen", "127.0.0.2:0", "--relay", "--open", "--http", "0")
+    first = alice.address
+    alice.stop(signal.SIGTERM)
+    assert (alice.start().address, alice.json("status")["open"]) == (first, False)
+    log = alice.stop(signal.SIGTERM).err
+    assert f"as it was last told (--listen {first.partition('@')[2]} --relay)" in log
+    assert "HTTP" not in log
+
+    assert alice.start("--advertise", "node.example:1", "--no-relay").address.endswith("example:1")
+    assert "(--listen 127.0.0.2:" in alice.stop(signal.SIGTERM).err
+    assert alice.start().address.endswith("example:1")
+    assert "--relay" not in alice.stop(signal.SIGTERM).err
+    assert "@127.0.0.1:" in alice.start("--no-public").address
+    alice.stop(signal.SIGTERM)
+    assert "@127.0.0.1:" in alice.start().address
+    assert "last told" not in alice.stop(signal.SIGTERM).err
+
+
+def test_only_flags_that_worked_are_remembered_and_the_configuration_wins(person):
+    alice = person("alice")
+    with blocking.open_node(alice.home, "127.0.0.2:0"):  # As a released `run` left the home.
+        pass
+    assert alice.attempt("run", "--listen", "203.0.113.9:7411").code == 1
+    assert alice.attempt("run", "--listen", LOOPBACK, "--public").code == 2
+    assert "@127.0.0.1:" in alice.start().address
+    alice.stop(signal.SIGTERM)
+    alice.start("--listen", "127.0.0.2:0").stop(signal.SIGTERM)
+    (alice.home / "config.toml").write_text('listen = "127.0.0.3:0"')
+    assert "@127.0.0.3:" in alice.start().address
+
+
+@pytest.mark.parametrize(
+    ("remembered", "words"),
+    [('{"listen": "203.0.113.9:7411"}', "no longer has the address"), ("[", "is forgotten")],
+)
+def test_what_is_remembered_in_vain_is_named(person, remembered, words):
+    alice = person("alice").start("--listen", LOOPBACK)
+    alice.stop(signal.SIGTERM)
+    (alice.home / "listening.json").write_text(remembered)
+    assert "@127.0.0.1:" in alice.start().address
+    assert words in alice.stop(signal.SIGTERM).err

@@ -4,7 +4,7 @@ import anyio
 import pytest
 
 from p2pnode import open_node
-from p2pnode.core.links import links
+from p2pnode.core.links import connections
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import parse_address
 from p2pnode_protocol.codec import pack
@@ -153,7 +153,7 @@ async def test_idle_handshakes_give_way_to_new_ones(node, monkeypatch):
 
 
 async def test_a_silent_link_is_pinged_and_then_ended(node, monkeypatch):
-    monkeypatch.setattr(links, "_SWEEP_SECONDS", 0.02)
+    monkeypatch.setattr(connections, "_SWEEP_SECONDS", 0.02)
     monkeypatch.setattr(limits, "QUIET_SECONDS", 0.0)
     async with dial(node, MALLORY) as mallory:
         assert await mallory.receive(Ping) == Ping(0)

@@ -8,7 +8,7 @@ import pytest
 
 from p2pnode import open_node
 from p2pnode.cli import main
-from p2pnode.core.links import links
+from p2pnode.core.links import connections
 from p2pnode_testnet import open_testnet
 from tests.support import DAY, LOOPBACK, eventually, link_all
 
@@ -44,7 +44,7 @@ async def test_a_clock_that_is_set_while_linked_is_noticed_on_both_sides(monkeyp
 
         return check
 
-    monkeypatch.setattr(links, "_SWEEP_SECONDS", 0.02)
+    monkeypatch.setattr(connections, "_SWEEP_SECONDS", 0.02)
     async with open_testnet(list("ab"), "tcp") as net:
         await net.link("a", "b")
         await net.skew("a", 3 * 365 * DAY)

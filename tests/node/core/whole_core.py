@@ -1,5 +1,7 @@
 """A whole core whose clock, store and connections are all in the test's hands."""
 
+from types import SimpleNamespace
+
 from p2pnode.core import Context, Core, Snapshot
 from p2pnode.core.work import start
 from p2pnode.settings import Settings
@@ -17,13 +19,15 @@ def body_of(message):
 class WholeCore:
     """A core with no driver. No error may escape it, and all that it sends must decode."""
 
-    def __init__(self, who, random, store, *, reliable=True, **settings):
+    def __init__(self, who, random, store, *, reliable=True, whereabouts=None, **settings):
         self.id, self.io, self.store = who.id, Context(random, reliable=reliable), store
         self.io.time = NOW
         settings = Settings(**settings)
         snapshot = Snapshot.load(store, settings, NOW)
-        self.core = Core(self.io, who, settings, snapshot, lambda *_: PlainChannel())
-        self.links, self.inboxes = {}, {}
+        self.core = Core(
+            self.io, who, settings, snapshot, lambda *_: PlainChannel(), None, whereabouts
+        )
+        self.links, self.inboxes, self.dials = {}, {}, []
 
     def run_jobs(self):
         for _ in range(1000):
@@ -39,11 +43,31 @@ class WholeCore:
         assert (pending.is_done, pending.error) == (True, None)
         return pending.result()
 
-    def link(self, who, version):
+    def link(self, who, version, remote=None):
         link = Link(who, PlainChannel(), b"b", self.id, versions=(version,))
-        self.links[who.id], self.inboxes[who.id] = (self.core.accept(), link), []
+        self.links[who.id], self.inboxes[who.id] = (self.core.accept(remote), link), []
         self._receive(who, link.take_output())
         assert link.version == version
+
+    def visit(self, who, errand, name=None):
+        """Open a connection for an errand. It is known by `name`, or else as its dialler's."""
+        end = SimpleNamespace(id=name or who.id)
+        link = Link(who, PlainChannel(), b"b", self.id, errand=errand)
+        self.links[end.id], self.inboxes[end.id] = (self.core.accept(), link), []
+        self._receive(end, link.take_output())
+        return end
+
+    def say(self, who, *said):
+        return [reply for message in said for reply in self.hear(who, body_of(message))]
+
+    def pass_time(self, seconds):
+        end = self.io.clock + seconds
+        while (deadline := self.io.next_deadline()) <= end:
+            self.io.clock = max(deadline, self.io.clock)
+            self.io.run_timers()
+            self.run_jobs()
+            yield
+        self.io.clock = end
 
     def keep_linked(self, who, version):
         if who.id not in self.links or self.links[who.id][0].closed:
@@ -75,6 +99,7 @@ class WholeCore:
             raise AssertionError("an error escaped the core") from error
 
     def deliver(self):
+        self.dials += self.core.take_output()[0]
         for node_id, (connection, link) in self.links.items():
             data, count = connection.take_output()
             connection.sent(count)

@@ -13,8 +13,10 @@ from hypothesis import strategies as st
 from p2pnode.models.ipbs.credibility import Advice, Credibility, Outcomes
 from p2pnode.store import (
     Budget,
+    Contact,
     Forgotten,
     InvitationRecord,
+    OfferRecord,
     PeerRecord,
     Settled,
     Source,
@@ -66,11 +68,15 @@ def arguments(random):
     )
     routes = (Route((other,), share(), share()),)
     advice = pick([{}, {node: Advice(flag, None, True, False)}])
+    offer = OfferRecord(node, other, flag, pick([None, "dan"]), time, share() < 0.5)
     return {
         **dict.fromkeys(
             ("peers", "interests", "outcomes", "clear_amendments", "count_ratings"), ()
         ),
         **dict.fromkeys(("epoch", "holdings", "synced_peers", "invitations"), ()),
+        **dict.fromkeys(("contacts", "offers"), ()),
+        **dict.fromkeys(("put_offer", "delete_offer"), (offer,)),
+        "put_contact": (Contact(node, pick([None, secret]), endpoint, pick([None, other]), "::1"),),
         **dict.fromkeys(("peer", "delete_peer", "holding", "sync_state"), (node,)),
         **dict.fromkeys(("knows", "has_ratings", "delete_ratings", "evaluation"), (subject,)),
         **dict.fromkeys(("forgotten", "is_urgent", "seen", "trim_seen", "unsettled"), (subject,)),
@@ -78,7 +84,7 @@ def arguments(random):
         **dict.fromkeys(("ratings", "held"), (pick([None, subject]),)),
         **dict.fromkeys(("held_copy", "delete_held", "seen_copy"), (subject, node)),
         "put_peer": (
-            PeerRecord(node, None, endpoint, flag, rank, credibility, Credibility(), flag),
+            PeerRecord(node, None, endpoint, flag, rank, credibility, Credibility(), flag, other),
         ),
         "put_interests": ({subject: share()},),
         "put_outcomes": (Outcomes(share(), share(), share(), share()),),

@@ -15,7 +15,9 @@ SIZES = {"virtual": (10, 300), "tcp": (5, 60), "process": (3, 24)}
 
 
 @pytest.mark.parametrize(
-    "flags", [[], pytest.param(["--follow"], marks=pytest.mark.slow)], ids=["", "follow"]
+    "flags",
+    [[], *(pytest.param([flag], marks=pytest.mark.slow) for flag in ("--follow", "--nat"))],
+    ids=["", "follow", "nat"],
 )
 def test_nothing_is_lost_forged_or_changed_by_faults(command, network, flags):
     nodes, steps = SIZES[network]
@@ -24,7 +26,9 @@ def test_nothing_is_lost_forged_or_changed_by_faults(command, network, flags):
     )
     assert code == 0, err
     counts = json.loads(out)
+    nodes += "--nat" in flags
     assert (counts["steps"], counts["answers_compared"]) == (steps, 3 * 4 * nodes)
+    assert counts.get("relayed_links") or "--nat" not in flags or network != "virtual"
     assert min(counts["faults"], counts["ratings"], counts["witnesses_checked"]) > 0
     assert counts["forgeries_dropped"] >= 3
 

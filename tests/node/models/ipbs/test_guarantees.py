@@ -13,18 +13,13 @@ from tests.support import (
 VERDICTS = {True: "trust", False: "distrust"}
 
 
-@pytest.fixture(params=["fresh", "synced", "followed", "followed, then offline"])
-def way(request):
-    return request.param
-
-
 def opened(way, names):
     return open_testnet(names, follow=way.startswith("followed"))
 
 
 async def consult(net, way, subject, categories=()):
     """What `me` makes of it, once all that has been said could have arrived."""
-    for name in net.names[::-1] * 2 if way == "synced" else ():
+    for name in filter(net.is_running, net.names[::-1] * 2) if way == "synced" else ():
         await net[name].sync(hops=3)
     await net.settle()
     if way == "fresh":
