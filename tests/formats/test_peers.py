@@ -5,7 +5,10 @@ import time
 
 import pytest
 
+from p2pnode import InputError, blocking
+from p2pnode_protocol.invitations import read_invitation
 from tests.formats.versions import CallError
+from tests.support import LOOPBACK
 
 BOTH_WAYS = [("released", "today"), ("today", "released")]
 CHAINS = [
@@ -88,6 +91,23 @@ def test_a_pair_joins_answers_and_syncs(versions, start, host, guest):
     check_pair(start(versions[host], "host"), start(versions[guest], "guest"))
 
 
+def test_a_released_node_uses_a_code_with_a_relay_and_cannot_be_introduced(
+    released, start, tmp_path
+):
+    with (
+        blocking.open_node(tmp_path / "relay", LOOPBACK, relay=True) as relay,
+        blocking.open_node(tmp_path / "host", LOOPBACK) as host,
+    ):
+        host.join(relay.invite())
+        code, guest = host.invite(), start(released, "guest")
+        assert read_invitation(code).directions.relays
+        assert guest.join(code)["connected"]
+        with pytest.raises(InputError, match="ask it to upgrade"):
+            host.introduce(relay.id, guest.id)
+        assert [dial.peer for dial in host.doctor().dials] == [relay.id]
+        assert_no_complaints(guest)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("chain", CHAINS, ids="-".join)
 def test_evidence_and_its_retraction_pass_through_a_third_node(versions, start, chain):
@@ -142,7 +162,6 @@ def test_the_commands_of_the_readme_work_between_versions(versions, tmp_path, ho
     ],
     ids=["handshake", "signature", "field"],
 )
-@pytest.mark.slow
 def test_a_change_on_the_wire_is_noticed(released, start, tmp_path, file, old, new):
     faulty = released.changed(tmp_path / "faulty", (f"protocol/p2pnode_protocol/{file}", old, new))
     host, guest = start(released, "host"), start(faulty, "guest")
