@@ -4,7 +4,7 @@ import concurrent.futures
 import contextlib
 import functools
 import os
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -55,24 +55,32 @@ class Node:
         return self._node.address
 
     accept_offer = _blocking(AsyncNode.accept_offer)
+    add_feed = _blocking(AsyncNode.add_feed)
     add_peer = _blocking(AsyncNode.add_peer)
+    allow = _blocking(AsyncNode.allow)
+    allowed = _blocking(AsyncNode.allowed)
     assess = _blocking(AsyncNode.assess)
     assess_many = _blocking(AsyncNode.assess_many)
     choose = _blocking(AsyncNode.choose)
     decline_offer = _blocking(AsyncNode.decline_offer)
+    disallow = _blocking(AsyncNode.disallow)
     doctor = _blocking(AsyncNode.doctor)
+    feeds = _blocking(AsyncNode.feeds)
     history = _blocking(AsyncNode.history)
     import_ratings = _blocking(AsyncNode.import_ratings)
     interests = _blocking(AsyncNode.interests)
     introduce = _blocking(AsyncNode.introduce)
     invite = _blocking(AsyncNode.invite)
     join = _blocking(AsyncNode.join)
+    listed = _blocking(AsyncNode.listed)
     next_changes = _blocking(AsyncNode.next_changes)
     offers = _blocking(AsyncNode.offers)
     peers = _blocking(AsyncNode.peers)
     reach_peers = _blocking(AsyncNode.reach_peers)
     recall = _blocking(AsyncNode.recall)
     record = _blocking(AsyncNode.record)
+    refresh_feeds = _blocking(AsyncNode.refresh_feeds)
+    remove_feed = _blocking(AsyncNode.remove_feed)
     remove_peer = _blocking(AsyncNode.remove_peer)
     retract = _blocking(AsyncNode.retract)
     separate_peer = _blocking(AsyncNode.separate_peer)
@@ -138,3 +146,15 @@ def run_in_thread(
             node._is_closed = True
             # The block's own exception stays here: Ctrl-C would tear down the node's event loop.
             running.__exit__(None, None, None)
+
+
+@contextlib.asynccontextmanager
+async def for_threads(node: AsyncNode, home: Path) -> AsyncIterator[Node]:
+    """A node of the running event loop, as other threads can call it."""
+    async with BlockingPortal() as portal:
+        shared = Node(portal, node, home)
+        try:
+            yield shared
+        finally:
+            shared._is_closed = True
+            await portal.stop(cancel_remaining=True)

@@ -1,5 +1,6 @@
 """The calls that a node offers, whatever carries its bytes."""
 
+import os
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from functools import partial
@@ -22,9 +23,11 @@ from p2pnode_protocol.subjects import canonical_subject
 
 from .core import Core, Work, check_peer_name
 from .errors import MissedChangesError
+from .files.allowlist import parse_network
+from .files.feed_sources import check_source, name_for
 from .models.catalogue import check_model
 from .models.choosing import best_first
-from .results import Assessment, Changes, Checkup, Offer, Peer, Status, Synced, VerdictChange
+from .results import Assessment, Changes, Checkup, Feed, Offer, Peer, Status, Synced, VerdictChange
 from .settings import check_sync_hops, check_timeout
 
 T = TypeVar("T")
@@ -288,6 +291,45 @@ class Node:
         """Give an introduced peer a say of its own. Raises `InputError` if it has one."""
         peer_id, _ = parse_address(id)
         return await self._driver.call(lambda core: core.separate_peer(peer_id))
+
+    async def add_feed(self, source: str | os.PathLike[str], name: str | None = None) -> Feed:
+        """Distrust the addresses in a published blocklist, given its URL or its file.
+
+        Raises `InputError` for one that is empty or garbled, and `NetworkError` if it cannot be
+        fetched. Nothing is added then.
+        """
+        place = check_source(source)
+        label = name_for(place) if name is None else check_text(name, "name")
+        return await self._driver.call(lambda core: core.add_feed(place, label, name is not None))
+
+    async def feeds(self) -> list[Feed]:
+        return await self._driver.call(lambda core: core.feeds())
+
+    async def refresh_feeds(self, name: str | None = None) -> list[Feed]:
+        """Fetch one feed, or all, if changed. One that fails keeps its list, and has an `error`."""
+        label = None if name is None else check_text(name, "name")
+        return await self._driver.call(lambda core: core.refresh_feeds(label))
+
+    async def remove_feed(self, name: str) -> None:
+        label = check_text(name, "name")
+        return await self._driver.call(lambda core: core.remove_feed(label))
+
+    async def listed(self) -> list[tuple[str, str, str]]:
+        """The feed, the first and the last address of each range that is not overruled."""
+        return await self._driver.call(lambda core: core.listed())
+
+    async def allow(self, address: str) -> list[str]:
+        """Never block this address or network. Returns the allow-list, as the next two do."""
+        network = parse_network(address)
+        return await self._driver.call(lambda core: core.allow(network))
+
+    async def disallow(self, address: str) -> list[str]:
+        """Take an entry off the allow-list. Raises `InputError` if it is none."""
+        network = parse_network(address)
+        return await self._driver.call(lambda core: core.disallow(network))
+
+    async def allowed(self) -> list[str]:
+        return await self._driver.call(lambda core: core.allowed())
 
     async def doctor(self) -> Checkup:
         """Have peers dial this node, and say what was found and what to do. It takes seconds."""

@@ -9,6 +9,7 @@ from p2pnode_protocol.ratings import GOOD, Rating
 
 Verdict = Literal["trust", "distrust", "unknown"]
 GapReason = Literal["offline", "late", "refused", "incomplete"]
+ClientState = Literal["watching", "starting", "offline", "refused", "leaving", "not running"]
 Reach = Literal["internet", "lan", "machine", "none", "unknown"]
 
 
@@ -50,6 +51,8 @@ class Assessment:
     bad: float = 0.0
     appeal: float = 0.0  # What `choose` ranks by, from 0 to 1.
     warning_window: float | None = None  # For an address: as `window`, for its bad ratings.
+    feeds: tuple[str, ...] = ()  # Those that list this address, and so make it distrusted.
+    overruled_feeds: tuple[str, ...] = ()  # Those that lose to the allow-list or to own dealings.
 
     def counted(self, ratings: Sequence[Rating]) -> list[Rating]:
         """Those of one rater's ratings, own or a witness's, that were young enough to count."""
@@ -141,6 +144,40 @@ class Changes:
 
 
 @dataclass(frozen=True, slots=True)
+class Feed:
+    """A published blocklist that the node goes by."""
+
+    name: str
+    source: str
+    ranges: int  # Once those that touch are merged.
+    bad_lines: int  # That name no address.
+    first_bad_line: str | None
+    spared_lines: int  # That allow their range, or reach into what can be no stranger.
+    changed: float  # When its ranges last did.
+    checked: float
+    error: str | None  # Of the last refresh, which then kept the list as it was.
+    overruled_by_allowlist: int = 0  # Its entries, and own addresses, that the feed lists.
+    overruled_by_dealings: int = 0  # Listed addresses with which this node has dealt well.
+
+
+@dataclass(frozen=True, slots=True)
+class Client:
+    """A BitTorrent client that the node protects."""
+
+    name: str
+    kind: str
+    url: str
+    observe: bool
+    state: ClientState
+    error: str | None = None
+    version: str | None = None
+    rates: bool = False  # Whether this version tells enough to rate peers by.
+    torrents: int = 0
+    peers: int = 0
+    bans: int = 0  # That the node has made or, with `observe`, would.
+
+
+@dataclass(frozen=True, slots=True)
 class Status:
     id: str
     address: str
@@ -152,3 +189,6 @@ class Status:
     block_budget: int = BLOCKS  # These two are the settings.
     relayed_block_budget: int = RELAYED_BLOCKS
     warnings: tuple[str, ...] = ()  # Of wrong clocks and cloned homes.
+    router: str | None = None  # What it last answered, if it is asked for a port.
+    addresses: tuple[str, ...] = ()  # The node's own IP addresses, which it never blocks.
+    clients: tuple[Client, ...] = ()  # Those that `p2pnode run` is watching.

@@ -42,6 +42,7 @@ class Settings:
     relay_circuits: int = 256
     relay_bytes_a_second: int = 500_000
     relay_bytes_a_day: int = 1_000_000_000
+    feed_interval: float = limits.DAY
 
     @property
     def window(self) -> float:
@@ -97,6 +98,7 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
     "relay_circuits": _check_amount,
     "relay_bytes_a_second": _check_rate,
     "relay_bytes_a_day": _check_rate,
+    "feed_interval": check_positive,
 }
 
 

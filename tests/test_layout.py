@@ -25,9 +25,9 @@ IO_MODULES = {"anyio", "asyncio", "trio", "socket", "sqlite3", "time", "os", "se
 LAYERS = {
     "": "p2pnode_protocol p2pnode p2pnode_testnet",
     "p2pnode.": "errors results files models settings store core node runtime blocking blocklist"
-    " bittorrent http cli __main__",
-    "p2pnode.core.": "work context rates snapshot links peers reach queries evidence ratings"
-    " verdicts core",
+    " guarding bittorrent clients http cli __main__",
+    "p2pnode.core.": "work world context rates snapshot links peers reach lists queries evidence"
+    " ratings verdicts core",
     "p2pnode_testnet.": "graphs swarm networks pytest_plugin scenarios dashboard arena replay"
     " papers bench cli",
 }

@@ -41,6 +41,7 @@ class Download:
         # bits may have sent something unasked.
         # Requests stand in for deliveries, which libtorrent reports late or never.
         self.requests: defaultdict[int, defaultdict[str, int]] = defaultdict(_no_blocks)
+        self.web_seeds: set[str] = set()  # A mirror whose file was updated is no cheat.
         self._deliveries: dict[int, defaultdict[str, int]] = {}
         self._supplied: set[tuple[int, int, str]] = set()  # Piece, block and sender, in any try.
         self._heard: Counter[str] = Counter()  # Verified bytes of late, by their known sender.
@@ -121,7 +122,7 @@ class Download:
 
     def _proved_corrupt(self, piece: int, address: str) -> list[Outcome]:
         """A bad outcome comes at once, and only once until the next `settle`."""
-        if address == _NOBODY:
+        if address == _NOBODY or address in self.web_seeds:
             return []
         self._apportion()
         self._suspects.pop(piece, None)

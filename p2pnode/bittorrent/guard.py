@@ -12,17 +12,22 @@ import libtorrent as lt
 from p2pnode_protocol.checks import check_flag, check_positive
 from p2pnode_protocol.errors import Error, InputError, quote
 from p2pnode_protocol.limits import DAY
-from p2pnode_protocol.ratings import GOOD, Rating
+from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import canonical_subject
 
 from .. import blocking
-from ..blocklist.allowlist import parse_networks
 from ..blocklist.blocks import Block
 from ..errors import ClosedError
+from ..files.allowlist import parse_networks
+from ..guarding.gate import Meeting, Policy
+from ..guarding.leeching import Leeching
+from ..guarding.rating import rate
 from ..results import Assessment
-from .gate import Gate, Policy
+from .gate import SessionGate
+from .ip_filter import open_ours
 from .observer import ALERT_MASK, Findings, Observer
-from .torrents import TorrentName, describe
+from .swarms import Swarms
+from .torrents import Torrent, TorrentName, describe
 
 log = logging.getLogger("p2pnode")
 
@@ -31,6 +36,8 @@ Address = TypeVar("Address", bound=str | tuple[str, int])
 _ALERT_QUEUE = 200_000  # Two alerts for each block: over a second's worth at a gigabyte a second.
 _DEALING_SECONDS = 3600.0  # A longer download counts as several dealings.
 _CHANGES_SECONDS = 0.25
+_LOOK_SECONDS = 2.0  # Between looks at what the peers take.
+_LOOKING_SHARE = 0.02  # Of the time, at most, however many torrents there are.
 
 
 def attach(
@@ -78,7 +85,10 @@ class Guard:
         self._node = node
         self._keeps_interests = keeps_interests
         self._shares_torrents = shares_torrents
-        self._gate = Gate(session, node, policy)
+        self._swarms = Swarms(session)
+        self._leeching = Leeching(node.home / "leechers.json")
+        self._next_look = 0.0
+        self._gate = SessionGate(session, self._swarms, node, policy)
         self._gate.refresh()
         self._host_settings = _adjust(session, policy)
         self._observer = Observer(session, self._host_settings["alert_mask"])
@@ -110,32 +120,44 @@ class Guard:
             self._hand_over()
         return kept
 
-    def vet(self, peers: Iterable[Address]) -> list[Address]:
-        """Ask about these addresses now, and return those that may be dealt with."""
+    def vet(self, peers: Iterable[Address], *, private: bool = False) -> list[Address]:
+        """Ask about these addresses now, and return those that may be dealt with.
+
+        For a `private` torrent's peers, only own and held evidence is used.
+        """
         if isinstance(peers, str) or not isinstance(peers, Iterable):
             raise InputError(f"bad peers {quote(peers)}: give a list of addresses")
         subjects = [(peer, self._gate.subject_of(_address_of(peer))) for peer in peers]
-        self._gate.vet({subject: () for _, subject in subjects})
+        meeting = Meeting((), check_flag(private, "private"))
+        self._gate.vet({subject: meeting for _, subject in subjects})
         return [peer for peer, subject in subjects if not self._gate.turns_away(subject)]
 
     def blocks(self) -> list[Block]:
         """Who is blocked, why and until when. With `observe`, who would be."""
         return list(self._gate.blocks.values())
 
+    def host_filter(self) -> lt.ip_filter:
+        """The session's filter without the guard's rules, to save in its place."""
+        rules = self._session.get_ip_filter()
+        open_ours(rules)
+        return rules
+
     def assess_torrent(self, torrent: TorrentName, hops: int | None = None) -> Assessment:
-        """Peers see the question. With `hops=0`, only own and synced evidence is used."""
-        subject, known = describe(torrent)
-        return self._node.assess(subject, known.categories if known else (), hops)
+        """Peers see the question, unless `hops` is 0 or the torrent is known to be private."""
+        subject, known = self._describe(torrent)
+        categories, is_private = known.meeting if known else Meeting()
+        return self._node.assess(subject, categories, 0 if is_private else hops)
 
     def rate_torrent(self, torrent: TorrentName, score: float) -> Rating:
-        """The rating is private, unless the guard was attached with `share_torrents`."""
-        subject, known = describe(torrent)
+        """The rating is private, unless the torrent is public and `share_torrents` was given."""
+        subject, known = self._describe(torrent)
+        categories, is_private = known.meeting if known else Meeting()
         return self._node.record(
             subject,
             score,
-            categories=known.categories if known else (),
+            categories=categories,
             value=known.size if known else None,
-            private=not self._shares_torrents,
+            private=is_private or not self._shares_torrents,
         )
 
     def flush(self) -> None:
@@ -158,8 +180,17 @@ class Guard:
             self._is_closed = True
         self._work.put(None)
         self._worker.join()
+        self._leeching.save()
         self._gate.lift()
         self._session.apply_settings(self._host_settings)
+
+    def _describe(self, torrent: TorrentName) -> tuple[str, Torrent | None]:
+        subject, known = describe(torrent)
+        if known is None:
+            handle = self._session.find_torrent(lt.sha1_hash(bytes.fromhex(subject[5:])))
+            if handle.is_valid() and (found := describe(handle)[1]) and found.meeting.is_private:
+                return subject, found
+        return subject, known
 
     def _hand_over(self) -> None:
         if findings := self._observer.take_findings():
@@ -171,6 +202,8 @@ class Guard:
             batch = self._take_work()
             self._attempt(self._act_on, [one for one in batch if isinstance(one, Findings)])
             self._attempt(self._gate.follow_changes)
+            if time.monotonic() >= self._next_look:
+                self._attempt(self._look_at_leechers)
             if time.monotonic() > refreshed + refresh:
                 self._attempt(self._gate.refresh)
                 refreshed = time.monotonic()
@@ -207,11 +240,15 @@ class Guard:
         for findings in batch:
             if findings.interests is not None and self._keeps_interests:
                 self._node.set_interests(findings.interests)
-            for (subject, score, size), categories in findings.outcomes:
-                self._node.record(subject, score, categories=categories, value=size)
-                if score < GOOD:
-                    log.info("%s sent corrupt data", subject)
-                    self._gate.ask_again(subject)
+            for dealing in findings.dealings:
+                rate(self._node, self._gate, dealing)
+
+    def _look_at_leechers(self) -> None:
+        began, self._next_look = time.monotonic(), time.monotonic() + _LOOK_SECONDS
+        dealings = self._leeching.take(self._swarms.samples(), time.time())
+        self._next_look = max(self._next_look, began + (time.monotonic() - began) / _LOOKING_SHARE)
+        for dealing in dealings:
+            rate(self._node, self._gate, dealing)
 
 
 def _adjust(session: lt.session, policy: Policy) -> Any:

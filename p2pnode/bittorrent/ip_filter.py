@@ -18,6 +18,8 @@ class SessionFilter:
         self._filter = session.get_ip_filter()
         self._rules: Mapping[str, bool] = {}
         self._default = False
+        if open_ours(self._filter):  # They were saved with the session, and may have ended since.
+            session.set_ip_filter(self._filter)
 
     def admits(self, address: str) -> bool:
         return not self._filter.access(address) & 1
@@ -71,6 +73,16 @@ class SessionFilter:
     def _differs(self, address: str, closed: bool) -> bool:
         """Never true of an address that the host has a rule for."""
         return self._filter.access(address) == (_OPEN if closed else _CLOSED)
+
+
+def open_ours(rules: lt.ip_filter) -> bool:
+    """Take every rule of a guard's out of a filter. Return whether there was any."""
+    ours = [
+        one for kind in rules.export_filter() for one in kind if rules.access(one[0]) == _CLOSED
+    ]
+    for first, last in ours:
+        rules.add_rule(first, last, _OPEN)
+    return bool(ours)
 
 
 def _around(first: int, last: int, taken: list[tuple[int, int]]) -> Iterator[tuple[int, int]]:

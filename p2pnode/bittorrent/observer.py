@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import libtorrent as lt
 
+from ..guarding.gate import Meeting
+from ..guarding.transfers import Dealing
 from .download import Outcome
 from .sampling import BlockAlerts
-from .torrents import Torrent
+from .torrents import UNKNOWN, Torrent
 
 log = logging.getLogger("p2pnode")
 
@@ -49,14 +51,14 @@ class Sighting(NamedTuple):
     """A peer that was met. `turned_away_from` is the torrent that would have dialled it."""
 
     endpoint: tuple[str, int]
-    categories: tuple[str, ...]
+    meeting: Meeting
     turned_away_from: lt.torrent_handle | None = None
 
 
 @dataclass
 class Findings:
     sightings: list[Sighting] = field(default_factory=list)
-    outcomes: list[tuple[Outcome, tuple[str, ...]]] = field(default_factory=list)
+    dealings: list[Dealing] = field(default_factory=list)
     interests: dict[str, int] | None = None  # If they changed.
 
 
@@ -128,6 +130,8 @@ class Observer:
         for handle in handles.values():
             with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
                 if (torrent := self._torrent(handle)) and not torrent.is_finished:
+                    for peer in handle.get_peer_info() if torrent.web_ports else ():
+                        self._look_for_a_web_seed(torrent, handle, peer.ip)
                     queue = handle.get_download_queue()
                     torrent.download.lose_track([piece["piece_index"] for piece in queue])
 
@@ -139,6 +143,7 @@ class Observer:
                 if handle.is_valid() and (info := handle.torrent_file()):
                     torrent = self._torrents[key] = Torrent(info)
                     torrent.state = handle.status(0).state
+                    torrent.add_web_seeds(handle.url_seeds())
                     self._files_by_kind += torrent.files_by_kind
                     self._findings.interests = dict(self._files_by_kind)
         return self._torrents.get(key)
@@ -150,15 +155,31 @@ class Observer:
         self._findings.interests = dict(self._files_by_kind)
 
     def _note(self, torrent: Torrent, outcomes: Iterable[Outcome]) -> None:
-        self._findings.outcomes += [(outcome, torrent.categories) for outcome in outcomes]
+        self._findings.dealings += [Dealing(*outcome, torrent.meeting) for outcome in outcomes]
 
     def _added(self, alert: lt.torrent_alert) -> None:
         if hash(alert.handle) not in self._torrents and (torrent := self._torrent(alert.handle)):
             torrent.state = lt.torrent_status.checking_resume_data  # As it was then.
+        if isinstance(alert, lt.add_torrent_alert) and (torrent := self._torrent(alert.handle)):
+            torrent.add_web_seeds(alert.params.url_seeds)  # The handle forgets one that it bans.
+
+    def _look_for_a_web_seed(
+        self, torrent: Torrent, handle: lt.torrent_handle, endpoint: tuple[str, int]
+    ) -> None:
+        """No alert says which kind a peer is, and a web seed may be gone when we ask."""
+        with contextlib.suppress(RuntimeError):  # It was removed meanwhile.
+            torrent.add_web_seeds(handle.url_seeds())
+            if endpoint[1] in torrent.web_ports and not any(
+                peer.ip == endpoint and peer.connection_type == lt.peer_info.standard_bittorrent
+                for peer in handle.get_peer_info()
+            ):
+                torrent.download.web_seeds.add(endpoint[0])
 
     def _connected(self, alert: lt.peer_connect_alert) -> None:
         torrent = self._torrent(alert.handle)
-        self._findings.sightings.append(Sighting(alert.ip, torrent.categories if torrent else ()))
+        self._findings.sightings.append(Sighting(alert.ip, torrent.meeting if torrent else UNKNOWN))
+        if torrent and not torrent.is_finished:
+            self._look_for_a_web_seed(torrent, alert.handle, alert.ip)
         if torrent and torrent.hashes.has_v2() and not torrent.is_finished:
             self._block_alerts.refill()  # The smart ban is silent on these, so watch the newcomer.
 
@@ -166,9 +187,9 @@ class Observer:
         # Port 0 means that a new filter dropped a known peer, which is no news.
         if alert.reason == lt.reason_t.ip_filter and alert.ip[1]:
             handle, torrent = alert.handle, self._torrent(alert.handle)
-            categories = torrent.categories if torrent else ()
+            meeting = torrent.meeting if torrent else UNKNOWN
             dialler = handle if handle.is_valid() else None
-            self._findings.sightings.append(Sighting(alert.ip, categories, dialler))
+            self._findings.sightings.append(Sighting(alert.ip, meeting, dialler))
 
     def _pushed(self, alert: lt.unwanted_block_alert) -> None:
         """libtorrent keeps a block that nobody asked for, so a cheat could frame a peer with it."""

@@ -1,7 +1,10 @@
 """What a torrent holds, and the name under which it is rated."""
 
+import contextlib
 import re
 from collections import Counter
+from collections.abc import Iterable
+from urllib.parse import urlsplit
 
 import libtorrent as lt
 
@@ -9,10 +12,12 @@ from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.subjects import canonical_subject
 
 from ..files.content_kinds import kind_of
+from ..guarding.gate import Meeting
 from .download import Download
 
 TorrentName = str | lt.torrent_handle | lt.torrent_info | lt.add_torrent_params
 
+UNKNOWN = Meeting(is_private=True)  # A magnet link's torrent may prove to be private.
 _BARE_HASH = re.compile(r"[0-9a-f]{40}|[0-9a-f]{64}|[a-z2-7]{32}", re.IGNORECASE)
 
 
@@ -34,6 +39,10 @@ class Torrent:
                 self.files_by_kind[kind] += 1
                 sizes[kind] += files.file_size(index)
         self.categories = tuple(kind for kind, _ in sizes.most_common(1))
+        self.meeting = Meeting(self.categories, info.priv())
+        if info.priv():  # Peers see the node's interests.
+            self.files_by_kind.clear()
+        self.web_ports: set[int] = set()  # Those at which it may have a web seed.
         self.size = sizes.total()
         self.hashes = info.info_hashes()
         self.state = lt.torrent_status.downloading
@@ -42,6 +51,11 @@ class Torrent:
     @property
     def is_finished(self) -> bool:
         return self.state in (lt.torrent_status.finished, lt.torrent_status.seeding)
+
+    def add_web_seeds(self, urls: Iterable[str]) -> None:
+        for url in urls:
+            with contextlib.suppress(ValueError):
+                self.web_ports |= {80, 443, urlsplit(url).port or 80}  # It may redirect.
 
     def _data_in(self, piece: int) -> int:
         return max(self._info.piece_size(piece) - self._padding[piece], 1)

@@ -1,13 +1,17 @@
 """Distrusted addresses, and why each is blocked."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from p2pnode_protocol.limits import LAST_TIME
 from p2pnode_protocol.ratings import GOOD, Rating
 
+from ..files.allowlist import network_of
+from ..files.ranges import Ranges, ends_of, span_between
 from ..results import Assessment, Peer, Status
-from .allowlist import Allowlist, network_of
+from .allowlist import Allowlist
 from .budgets import within_budgets
 
 _NAMES_SHOWN = 3
@@ -24,12 +28,12 @@ class Block:
     accusers: tuple[str, ...]  # The other nodes that did, heaviest first.
     reason: str
     until: float  # When the newest bad rating stops counting. The block may end sooner.
+    feeds: tuple[str, ...] = ()  # Those that list it.
 
 
 class Listing(NamedTuple):
     blocks: list[Block]
     warnings: list[str]  # One for each source that has more blocks than its budget.
-    left_out: int
 
 
 def list_blocks(
@@ -42,7 +46,23 @@ def list_blocks(
     networks = {network_of(answer.subject): answer for answer in kept}
     order = sorted(networks, key=lambda network: (network.version, int(network[0])))
     blocks = [block_for(networks[network], names) for network in order]
-    return Listing(blocks, warnings, len(distrusted) - len(kept))
+    # A feed's own ranges stand for those that nobody has rated badly.
+    blocks = [block for block in blocks if block.own or block.accusers or not block.feeds]
+    return Listing(blocks, warnings)
+
+
+def feed_blocks(listed: Iterable[Sequence[str]], allowlist: Allowlist) -> list[Block]:
+    """A block for each range of `Node.listed`, less what is spared."""
+    spans: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
+    for feed, first, last in listed:
+        spans[feed].append(span_between(first, last))
+    blocks = []
+    for feed, found in spans.items():
+        why = _reason((), (feed,)), LAST_TIME, (feed,)
+        for first, last in map(ends_of, Ranges.of(found).without(allowlist.ranges)):
+            subject = f"ip:{first}" if first == last else f"{first}-{last}"
+            blocks.append(Block(subject, first, last, 0.0, 0.0, False, (), *why))
+    return blocks
 
 
 def peer_names(peers: Iterable[Peer]) -> dict[str, str]:
@@ -66,12 +86,16 @@ def block_for(answer: Assessment, names: Mapping[str, str]) -> Block:
         confidence=answer.confidence,
         own=bool(own),
         accusers=tuple(others),
-        reason=_reason(raters),
-        until=newest + (answer.warning_window or answer.window),
+        reason=_reason(raters, answer.feeds),
+        until=LAST_TIME if answer.feeds else newest + (answer.warning_window or answer.window),
+        feeds=answer.feeds,
     )
 
 
-def _reason(raters: Sequence[str]) -> str:
+def _reason(raters: Sequence[str], feeds: Sequence[str] = ()) -> str:
+    if feeds:
+        listing = f"listed by the feed{'s' * (len(feeds) > 1)} {', '.join(feeds)}"
+        return f"{_reason(raters)}, and {listing}" if raters else listing
     if not raters:
         return "its ratings are too weak for the model"
     more = f" and {len(raters) - _NAMES_SHOWN} more" if len(raters) > _NAMES_SHOWN else ""

@@ -43,11 +43,11 @@ def within_budgets(
 
 
 def _only_source(answer: Assessment, heads: Mapping[str, str]) -> _Source | None:
-    """None where the node has been cheated itself, or no one node is on every accuser's path.
+    """None for a feed's, for one that cheated this node, or if no node is on every accuser's path.
 
     Peers that share one say are one node here.
     """
-    if any(rating.score < GOOD for rating in answer.counted(answer.own)):
+    if answer.feeds or any(rating.score < GOOD for rating in answer.counted(answer.own)):
         return None
     accusers = [
         witness

@@ -1,45 +1,80 @@
 """Blocks in the forms that clients read."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from ipaddress import IPv4Address, IPv6Address, summarize_address_range
+from socket import AF_INET6, inet_aton, inet_ntoa, inet_ntop, inet_pton
+from typing import Any
 
-from p2pnode_protocol.subjects import Network, ranges_of
+from p2pnode_protocol.subjects import Network, tunnel_spans
 
+from ..files.ranges import STRANGERS
 from .blocks import Block
 
 FORMATS = ("dat", "p2p", "cidr")
 
+_KINDS = {4: IPv4Address, 6: IPv6Address}
+_Rule = tuple[int, int, int, str]  # The version of IP, the first and the last address, a label.
+
 
 def format_blocks(blocks: Sequence[Block], format: str, allowed: Sequence[Network] = ()) -> str:
     """Clients are fussy: the spacing, the plain labels and the lack of comments all matter."""
-    if format == "p2p":
-        # An IPv6 line is an error to qBittorrent here, and ends Deluge's import.
-        ipv4 = [block for block in blocks if ":" not in block.first]
-        return "".join(f"{_label(block)}:{block.first}-{block.last}\n" for block in ipv4)
-    allowed = [network for network in allowed if network.version == 6]  # No block is in the rest.
-    ranges = [
-        (network, block)
+    # In p2p, an IPv6 line is an error to qBittorrent, and ends Deluge's import.
+    spared = [(0, 2**128)] if format == "p2p" else []
+    spared += [(int(one[0]), int(one[-1])) for one in allowed if one.version == 6]
+    rules = [
+        rule
         for block in blocks
-        for network in ranges_of(block.subject)
-        if network.version == 4 or not any(map(network.overlaps, allowed))
+        for rule in _rules(block)
+        if rule[0] == 4 or not any(rule[1] <= last and rule[2] >= first for first, last in spared)
     ]
-    ranges.sort(key=lambda pair: (pair[0].version, int(pair[0].network_address)))
-    return "".join(_line(network, block, format) for network, block in ranges)
-
-
-def _line(network: Network, block: Block, format: str) -> str:
-    if format == "cidr":
-        return f"{network}\n"
-    return f"{network[0]} - {network[-1]} , 000 , {_label(block)}\n"
+    return "".join([_lines(rule, format) for rule in sorted(rules)])
 
 
 def placeholder(format: str) -> str:
     """For Transmission, which keeps its old rules when it is given none. It blocks no real host."""
-    nobody = "192.0.2.0"  # Reserved for documentation.
-    block = Block(f"ip:{nobody}", nobody, nobody, 0, 0, False, (), "", 0)
-    return format_blocks([block], format).splitlines(keepends=True)[0]
+    nobody = int(IPv4Address("192.0.2.0"))  # Reserved for documentation.
+    return _lines((4, nobody, nobody, "p2pnode"), format)
 
 
-def _label(block: Block) -> str:
-    own = "_own" if block.own else ""
-    others = f"_reported_by_{len(block.accusers)}" if block.accusers else ""
-    return f"p2pnode{own}{others}"
+def misreading(format: str, client: str) -> str | None:
+    """What this client is known to make of the format."""
+    if format == "cidr" and client == "Transmission":
+        return "Transmission has taken a /32 line for all of IPv4: give it the format dat"
+    if format == "cidr" and client == "qBittorrent":
+        return (
+            "qBittorrent reads no CIDR, and reports success with no rules: give it the format dat"
+        )
+    return None
+
+
+def _rules(block: Block) -> Iterator[_Rule]:
+    label, ends = _label(block.own, len(block.accusers), block.feeds), (block.first, block.last)
+    if ":" in block.first:
+        first, last = (int.from_bytes(inet_pton(AF_INET6, end)) for end in ends)
+        yield 6, first, last, label
+        return
+    first, last = (int.from_bytes(inet_aton(end)) for end in ends)
+    yield 4, first, last, label
+    for span in tunnel_spans(first, last) if first in STRANGERS else ():
+        yield 6, *span, label
+
+
+def _lines(rule: _Rule, format: str) -> str:
+    version, first, last, label = rule
+    if format == "cidr":
+        ends: tuple[Any, Any] = (_KINDS[version](first), _KINDS[version](last))
+        return "".join(f"{network}\n" for network in summarize_address_range(*ends))
+    low, high = (
+        inet_ntoa(end.to_bytes(4)) if version == 4 else inet_ntop(AF_INET6, end.to_bytes(16))
+        for end in (first, last)
+    )
+    return f"{label}:{low}-{high}\n" if format == "p2p" else f"{low} - {high} , 000 , {label}\n"
+
+
+@lru_cache(maxsize=256)
+def _label(is_own: bool, accusers: int, feeds: tuple[str, ...]) -> str:
+    others = f"_reported_by_{accusers}" if accusers else ""
+    feed = f"_feed_{re.sub(r'[^A-Za-z0-9]+', '_', feeds[0])}" if feeds else ""
+    return f"p2pnode{'_own' * is_own}{others}{feed}"

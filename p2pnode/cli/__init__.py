@@ -15,7 +15,10 @@ from .streams import drop_stuck_output, guard_streams
 
 # Each module is imported only when one of its commands runs.
 _COMMANDS = {
+    "allow": "lists",
     "ask": "asking",
+    "client": "clients",
+    "feed": "lists",
     "backup": "backups",
     "blocklist": "blocklist",
     "doctor": "doctor",

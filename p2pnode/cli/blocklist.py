@@ -4,9 +4,10 @@ from pathlib import Path
 
 import click
 
-from ..blocklist.allowlist import Allowlist, parse_networks
-from ..blocklist.blocks import list_blocks
-from ..blocklist.formats import FORMATS, format_blocks, placeholder
+from ..blocklist.allowlist import Allowlist
+from ..blocklist.blocks import feed_blocks, list_blocks
+from ..blocklist.formats import FORMATS, format_blocks, misreading, placeholder
+from ..files.allowlist import parse_networks
 from ..files.packing import format_suffix
 from ..results import Assessment, Peer, Status
 from .output import counted, json_option, note, show
@@ -47,18 +48,20 @@ def blocklist(
     model: str | None,
     as_json: bool,
 ) -> None:
-    """List the addresses that this node distrusts, from its own and its held evidence.
+    """List the addresses that this node distrusts, by own and held evidence and by its feeds.
 
     Those in the home's file `allowlist` are left out. --json gives each block's reason and end.
     """
     extra = parse_networks(allow)
     with open_session(home) as session:
         status = session.call(Status, "status")
-        allowlist = Allowlist(home, status.address, extra, include_local)
+        allowlist = Allowlist(home, status.addresses, extra, include_local)
         with showing_progress(home, session, "Weighing addresses", "progress.recall"):
             answers = session.call(list[Assessment], "recall", prefix="ip:", model=model)
         peers = session.call(list[Peer], "peers")
-    blocks, warnings, left_out = list_blocks(answers, allowlist, peers, status)
+        listed = session.call(list[list[str]], "listed")
+    blocks, warnings = list_blocks(answers, allowlist, peers, status)
+    blocks += feed_blocks(listed, allowlist)
     extension = format_suffix(out) if out else ""
     format = format or (extension if extension in FORMATS else "dat")
     for_transmission = out is not None and out.absolute().parent.name == "blocklists"
@@ -71,6 +74,10 @@ def blocklist(
             file.write(text)
         note(f"Wrote {counted(rules, 'rule')} to {out}.")
         is_named = out.suffix.lower() == f".{format}"
+        is_qbittorrents = extension in ("dat", "p2p") or "qbittorrent" in str(out).lower()
+        client = "Transmission" if for_transmission else "qBittorrent" * is_qbittorrents
+        if warning := misreading(format, client):
+            note(f"Warning: {warning}.")
         if format != "cidr" and not is_named and out.is_file() and not for_transmission:
             note(f"qBittorrent reads this list only under a name that ends in .{format}.")
     if as_json:
@@ -81,5 +88,5 @@ def blocklist(
         note(f"Left out {counted(len(blocks) - rules, 'IPv6 range')}: use --format dat for those.")
     for warning in warnings:
         note(f"Over budget: {warning}.")
-    if spared := sum(answer.verdict == "distrust" for answer in answers) - len(blocks) - left_out:
-        note(f"Spared {spared:,} that it distrusts, as local, allowed or its own.")
+    if spared := sum(a.verdict == "distrust" and allowlist.spares(a.subject) for a in answers):
+        note(f"Spared {spared:,} that it distrusts, as allowed, its own, local or no host's.")

@@ -7,6 +7,7 @@ import pkgutil
 import resource
 import signal
 import socket
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -16,6 +17,7 @@ import click
 from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 from p2pnode_protocol.scopes import Scope, scope_of
 
+from ..clients.bridges import serve_clients
 from ..errors import HomeInUseError, NetworkError
 from ..node import Node
 from ..runtime.control.client import ControlClient
@@ -132,6 +134,8 @@ async def _serve(
             if harness:
                 tasks = await stack.enter_async_context(background_tasks())
                 tasks.start_soon(harness.attend, driver)
+            show_clients = partial(setattr, driver.io, "clients")
+            await stack.enter_async_context(serve_clients(home.path, node, show_clients))
             ready = {"id": node.id, "address": node.address}
             if api:
                 from ..http import serve_http
@@ -167,7 +171,7 @@ async def _start_patiently(
 async def _start(
     stack: contextlib.AsyncExitStack, home: Home, plan: _Plan, surroundings: Surroundings
 ) -> SocketDriver:
-    holding = still_holding(plan.remembered, plan.told)
+    holding = still_holding(plan.remembered, plan.flags, plan.told)
 
     async def start() -> SocketDriver:
         settings = Settings(**holding | plan.told)

@@ -45,6 +45,11 @@ def evidence_tree(answer: Assessment, names: Mapping[str, str]) -> "Tree":
             (f"  ({figures}{'' if answer.complete else ', incomplete'})", ""),
         )
     )
+    for feed in answer.feeds:
+        tree.add(_text((f"listed by the feed {feed}", "bold red")))
+    for feed in answer.overruled_feeds:
+        line = f"listed by the feed {feed}, which loses to the allow-list and to own good dealings"
+        tree.add(_text((line, "dim")))
     if answer.own:
         _add_ratings(tree.add(_text(("own dealings", "bold"))), answer.own, answer)
     nodes: dict[tuple[str, ...], Tree] = {(): tree}

@@ -31,8 +31,9 @@ def invite(home: Path, name: str | None, address: str | None, hours: float, as_j
     with open_session(home) as session:
         code = session.call(str, "invite", name=name, address=address, valid_for=hours * 3600)
         reminder = "" if is_running(session) else " Start this node first, with `p2pnode run`."
+        router = session.call(Status, "status").router
     note(f"Send this code privately; the other person runs `p2pnode join CODE`.{reminder}")
-    if warning := _warning_about(code):
+    if warning := _warning_about(code, router):
         note(f"Warning: {warning}")
     show(as_json, {"code": code, "warning": warning}, code)
 
@@ -63,7 +64,7 @@ def _wait_for_an_address(home: Path) -> None:
         )
 
 
-def _warning_about(code: str) -> str | None:
+def _warning_about(code: str, router: str | None) -> str | None:
     endpoints, relays, _ = read_invitation(code).directions
     hosts = [one.host for one in (*endpoints, *(one for r in relays for one in r.endpoints))]
     far = [host for host in hosts if scope_of(host) == Scope.INTERNET]
@@ -73,8 +74,11 @@ def _warning_about(code: str) -> str | None:
         place = "on this network, or over IPv6 if the router lets it in"
     else:
         place = "on this network" if Scope.LAN in map(scope_of, hosts) else "on this machine"
+    if router:
+        remedy = "turn on UPnP or NAT-PMP in the router, which has opened no port to the internet"
+    else:
+        remedy = "start the node with `p2pnode run --public`"
     return (
-        f"this code works only {place}. For a guest elsewhere, start the node with "
-        "`p2pnode run --public`, or add a peer that runs with `--relay`, and make a new code. "
-        "`p2pnode doctor` says more."
+        f"this code works only {place}. For a guest elsewhere, {remedy}, or add a peer that runs "
+        "with `--relay`; then make a new code. `p2pnode doctor` says more."
     )

@@ -64,7 +64,9 @@ def list_peers(home: Path, as_json: bool) -> None:
 
 
 def _link(peer: Peer, names: PeerNames) -> str:
-    state = "connected" if peer.connected else ": ".join(filter(None, ("offline", peer.error)))
+    is_lost = peer.address == peer.id
+    cause = peer.error or "it has not dialled, and no way to dial it is known" * is_lost
+    state = "connected" if peer.connected else ": ".join(filter(None, ("offline", cause)))
     if peer.via:
         state += f" via {names.short(peer.via)}"
     behind = "it has more than its budget lets in" if peer.behind else None
@@ -80,8 +82,15 @@ def remove(home: Path, who: str, as_json: bool) -> None:
     """Remove a peer, given its name, id or address, and forget its credibility."""
     with open_session(home) as session:
         removed = _find_peer(session, who)
+        group = [
+            one for one in session.call(list[Peer], "peers") if one.shares_say_with == removed.id
+        ]
         session.call(type(None), "remove_peer", id=removed.id)
     show(as_json, removed, f"Removed {label(removed)}.")
+    if group:
+        note(
+            f"Those that it brought are still peers, with its say: {', '.join(map(label, group))}."
+        )
 
 
 @peer.command()

@@ -1,6 +1,7 @@
 """`import`, `export` and `sync`."""
 
 import contextlib
+import shlex
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ import click
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.ratings import Rating
 
+from ..files.blocklists import looks_like_a_blocklist
 from ..files.faults import NoRatings
 from ..files.packing import format_suffix
 from ..results import Status, Synced
@@ -104,6 +106,11 @@ def sync(home: Path, hops: int | None, timeout: float, as_json: bool) -> None:
 
 def _read_history(file: Path, read: Callable[..., "list[Row]"]) -> "list[Row]":
     """An empty history exports as a bare header or, in JSON Lines, as no text at all."""
+    if looks_like_a_blocklist(file):
+        raise InputError(
+            f"{file} is a blocklist, and not this node's own dealings: "
+            f"go by it with `p2pnode feed add {shlex.quote(str(file))}`"
+        )
     try:
         return read(file, default_rater=_NOBODY)
     except InputError as error:

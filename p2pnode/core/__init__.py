@@ -13,6 +13,7 @@ Each room owns its state, and knows only the rooms before it in this list:
     links      connections, circuits and dialling
     peers      the roster, admission and introductions
     reach      address records, relays, invitations and checkups
+    lists      published feeds, and the allow-list that overrules them
     queries    asking, answering and digests
     evidence   what others have said
     ratings    own dealings, and what they settle
@@ -26,11 +27,13 @@ from .peers.names import as_peer_name, check_peer_name
 from .reach.whereabouts import Whereabouts
 from .snapshot import Snapshot
 from .work import Reply, Work, begin
+from .world import Fetched
 
 __all__ = [
     "Connection",
     "Context",
     "Core",
+    "Fetched",
     "Job",
     "Reply",
     "Snapshot",

@@ -10,8 +10,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from p2pnode_protocol.errors import Error
 
+from ..results import Client
 from ..store import Store
 from .work import Pending, Reply, Work, begin
+from .world import World
 
 log = logging.getLogger("p2pnode")
 
@@ -63,10 +65,14 @@ class Context:
         self.random = random
         self.reliable = reliable  # The driver reports every dead connection, so none is probed.
         self.counters: Counter[str] = Counter()
+        self.clients: tuple[Client, ...] = ()  # For `status`, from whoever watches them.
         self.watch: Callable[[Traffic], None] | None = None
         self.jobs: list[Job[Any]] = []
         # Runs work that needs no store and may take long. A driver may move it to a thread.
         self.run_aside: Callable[[Callable[[], Any], Reply[Any]], object] = _compute_at_once
+        # The same for work that mostly waits, and so may overlap.
+        self.run_outside: Callable[[Callable[[], Any], Reply[Any]], object] = _compute_at_once
+        self.world: World | None = None
         self._timers: list[Timer] = []
         self._timers_made = 0
         self._timers_limit = _SPARE_TIMERS
@@ -94,6 +100,14 @@ class Context:
     def compute(self, work: Callable[[], T]) -> Pending[T]:
         pending: Pending[T] = Pending()
         self.run_aside(work, pending)
+        return pending
+
+    def outside(self, work: Callable[[World], T]) -> Pending[T]:
+        pending: Pending[T] = Pending()
+        if world := self.world:
+            self.run_outside(lambda: work(world), pending)
+        else:
+            pending.fail(Error("this node's driver reads no files"))
         return pending
 
     def background(self, work: Work[object]) -> None:

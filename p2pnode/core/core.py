@@ -12,13 +12,14 @@ from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.invitations import Invitation
 from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.subjects import Network
 
-from ..results import Assessment, Changes, Checkup, Offer, Peer, Status, Synced
+from ..results import Assessment, Changes, Checkup, Feed, Offer, Peer, Status, Synced
 from ..settings import Settings
 from ..store import PeerRecord
 from .context import Context
 from .evidence.dossiers import Dossiers
-from .evidence.feeds import Feeds
+from .evidence.followers import Followers
 from .evidence.following import Following
 from .evidence.held import Held
 from .evidence.transactions import Update
@@ -27,6 +28,8 @@ from .links.connections import ChannelMaker, Connections
 from .links.line import Line
 from .links.links import Links
 from .links.warnings import about_node
+from .lists.feeds import Feeds
+from .lists.listings import Listings
 from .peers.admission import Admission
 from .peers.introductions import Introductions
 from .peers.roster import Neighbour, Roster
@@ -84,15 +87,25 @@ class Core:
         self._dossiers = dossiers = Dossiers(io, settings.window, self._on_prune)
         self._held = held = Held(io, settings, roster, publisher, snapshot, self._on_held)
         self._following = Following(io, node_id, settings, roster, held, verified)
-        self._feeds = Feeds(io, node_id, settings.share_local_addresses, held, snapshot.epoch)
+        self._followers = Followers(
+            io, node_id, settings.share_local_addresses, held, snapshot.epoch
+        )
         self._ledger = ledger = Ledger(
             io, identity, settings, roster, publisher, dossiers, snapshot, self._on_dealing
         )
-        self._reminders = Reminders(io, node_id, roster, held, ledger, self._feeds.start_over)
-        self._assessor = Assessor(io, node_id, settings, roster, searches, dossiers, held, ledger)
+        self._reminders = Reminders(io, node_id, roster, held, ledger, self._followers.start_over)
+        ranges = {record.name: ranges for record, ranges in snapshot.feeds}
+        self._listings = listings = Listings(
+            io, settings.ageing, ranges, snapshot.allowed, self._reach.own_addresses, self._on_lists
+        )
+        self._feeds = Feeds(
+            io, settings.feed_interval, listings, [one for one, _ in snapshot.feeds]
+        )
+        self._assessor = Assessor(
+            io, node_id, settings, roster, searches, dossiers, held, ledger, listings
+        )
         self._changes = VerdictChanges(io, settings, self._assessor, held)
-        for record in snapshot.peers:
-            roster.add(record)
+        roster.load(snapshot.peers)
         self._reach.start(snapshot.contacts, whereabouts or Whereabouts())
 
     # For the driver.
@@ -103,6 +116,9 @@ class Core:
         self.dial()
         if interval := self._settings.sync_interval:
             self._io.background(self._following.keep_synced(interval))
+
+    def keep_feeds_fresh(self) -> None:
+        self._feeds.start()
 
     def dial(self) -> None:
         """Dial and seek every unlinked peer now."""
@@ -295,6 +311,30 @@ class Core:
     def join(self, invitation: Invitation, name: str | None) -> Work[Peer]:
         return self._reach.invitations.join(invitation, name)
 
+    def add_feed(self, source: str, name: str, is_named: bool) -> Work[Feed]:
+        return self._feeds.add(source, name, is_named)
+
+    def feeds(self) -> Work[list[Feed]]:
+        return self._feeds.describe()
+
+    def refresh_feeds(self, name: str | None) -> Work[list[Feed]]:
+        return self._feeds.refresh(name)
+
+    def remove_feed(self, name: str) -> Work[None]:
+        return self._feeds.remove(name)
+
+    def listed(self) -> Work[list[tuple[str, str, str]]]:
+        return self._listings.standing()
+
+    def allow(self, network: Network) -> Work[list[str]]:
+        return self._feeds.allow(network)
+
+    def disallow(self, network: Network) -> Work[list[str]]:
+        return self._feeds.allow(network, is_allowed=False)
+
+    def allowed(self) -> Work[list[str]]:
+        return self._feeds.allow(None)
+
     def doctor(self) -> Work[Checkup]:
         return self._reach.check_up()
 
@@ -314,6 +354,9 @@ class Core:
             warnings=about_node(
                 [peer.line for peer in self._roster.peers.values()], self._io.clock
             ),
+            router=self._reach.router(),
+            addresses=self._reach.own_addresses(),
+            clients=self._io.clients,
         )
 
     # Between the rooms.
@@ -323,7 +366,7 @@ class Core:
         self._reach.linked(line)
         self._introductions.linked(peer)
         self._searches.linked(peer)
-        self._feeds.unlinked(peer)
+        self._followers.unlinked(peer)
         self._reminders.linked(peer)
         self._following.linked(peer)
 
@@ -331,7 +374,7 @@ class Core:
         peer = self._roster.lost(line)
         self._reach.lost(line)
         self._searches.lost(peer)
-        self._feeds.unlinked(peer)
+        self._followers.unlinked(peer)
         self._reminders.lost(peer)
         self._following.lost(peer)
 
@@ -345,13 +388,17 @@ class Core:
             self._on_weights()
         self._assessor.weights_changed()
 
+    def _on_lists(self) -> None:
+        self._assessor.weights_changed()
+        self._changes.lists_changed()
+
     def _on_clock_jump(self) -> None:
         self._links.on_clock_jump()
 
     def _on_weights(self, authors: Iterable[str] = ()) -> None:
         """A credibility, a similarity, the set of peers or these authors' records have changed."""
         self._assessor.weights_changed()
-        self._feeds.held_changed(authors)
+        self._followers.held_changed(authors)
         self._changes.recheck_all()
 
     def _on_subjects(self, subjects: Sequence[str]) -> None:
@@ -371,13 +418,13 @@ class Core:
         if update.is_rerouted:
             authors += [a for peer_id in update.states for a in self._held.brought_by(peer_id)]
             self._changes.recheck_all()
-        self._feeds.held_changed(authors)
+        self._followers.held_changed(authors)
         self._dossiers.tidy()
 
     def _on_dealing(self, change: Change) -> None:
         self._on_subjects(change.subjects)
         if change.marks or self._publisher.publish(change.evaluations):
-            self._feeds.own_word_changed()
+            self._followers.own_word_changed()
         if change.held and change.held.holdings:
             self._held.apply(change.held)
         if change.has_lessons:
@@ -416,11 +463,11 @@ class Core:
             self._reminders.on_refusal(peer, message)
             self._reach.on_refusal(peer.line, message)
         elif type(message) is messages.SyncRequest:
-            self._io.background(self._feeds.serve_version_1(connection, peer, message))
+            self._io.background(self._followers.serve_version_1(connection, peer, message))
         elif type(message) is messages.Follow:
-            self._feeds.on_follow(connection, peer, message)
+            self._followers.on_follow(connection, peer, message)
         elif type(message) is messages.Hurry:
-            self._feeds.on_hurry(peer, message)
+            self._followers.on_hurry(peer, message)
         elif type(message) is messages.FollowPage or type(message) is messages.SyncPage:
             self._following.on_page(peer, message, connection.link.frame_bytes)
         elif type(message) is messages.Remind:

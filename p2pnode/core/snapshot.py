@@ -1,13 +1,16 @@
 """What a core starts from."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from p2pnode_protocol.digest import Digest
 from p2pnode_protocol.evaluations import sequence_at
+from p2pnode_protocol.subjects import Network
 
+from ..files.ranges import Ranges
 from ..models.ipbs.credibility import Outcomes
 from ..settings import Settings
-from ..store import Contact, Holding, OfferRecord, PeerRecord, Source, Store, SyncState
+from ..store import Contact, FeedRecord, Holding, OfferRecord, PeerRecord, Source, Store, SyncState
 
 
 class Snapshot(NamedTuple):
@@ -26,6 +29,8 @@ class Snapshot(NamedTuple):
     holdings: dict[str, Holding]
     contacts: list[Contact]
     offers: list[OfferRecord]
+    feeds: list[tuple[FeedRecord, Ranges]]  # Each record without its ranges.
+    allowed: Sequence[Network] = ()  # The driver adds the allow-list, if there are feeds.
 
     @classmethod
     def load(cls, store: Store, settings: Settings, now: float) -> "Snapshot":
@@ -48,6 +53,7 @@ class Snapshot(NamedTuple):
             store.holdings(),
             store.contacts(),
             store.offers(),
+            [(one._replace(ranges=b""), Ranges.unpack(one.ranges)) for one in store.feeds()],
         )
 
 

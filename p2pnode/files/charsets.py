@@ -42,7 +42,7 @@ def choose_encoding(
     data: bytes, given: str | None, *, may_hold_controls: bool = False, has_names: bool = True
 ) -> tuple[str, bool]:
     """Return an encoding that decodes all of the data to text, and whether it is a guess."""
-    declared = given or (None if may_hold_controls else _marked_encoding(data))
+    declared = given or (None if may_hold_controls else marked_encoding(data))
     encoding = declared or "utf-8"
     if encoding == "utf-8" and data.isascii() and not any(code in data for code in _CONTROLS):
         return encoding, False  # Most large files, which are thus spared a second copy.
@@ -63,7 +63,7 @@ def choose_encoding(
     return encoding, False
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -52,5 +52,9 @@ QWS = FileType("QWS data", "CSV or .xlsx", 16 * MIB, 200_000, is_table=True, has
 SCENARIO = FileType("a scenario", "TOML", MIB)
 CONFIG = FileType("settings", "TOML", MIB)
 ALLOWLIST = FileType("an allow-list", "an address or a network on each line", 4 * MIB)
+FEED = FileType(
+    "a feed", "a .p2p, ipfilter.dat or CIDR list, plain, gzipped or zipped", 64 * MIB, 2_000_000
+)
+UNPACKED_FEED = FEED._replace(size=256 * MIB)
 PLUGIN = FileType("a plugin", "a Python file", MIB)
 SECRET = FileType("a key or token", "text", 4 * KIB)

@@ -10,8 +10,8 @@ from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import DETAILS, Rating
 
 from ..blocklist.allowlist import Allowlist
-from ..blocklist.blocks import Block, list_blocks
-from ..blocklist.formats import FORMATS, format_blocks, placeholder
+from ..blocklist.blocks import Block, feed_blocks, list_blocks
+from ..blocklist.formats import FORMATS, format_blocks, misreading, placeholder
 from ..errors import HomeError
 from ..results import Assessment, Peer, Status, Synced
 from ..runtime.threads import in_thread
@@ -47,16 +47,17 @@ async def _blocks_and_allowlist(call: Call) -> tuple[list[Block], Allowlist]:
     include_local = call.arguments.get("include_local", False)
     answers = await call.node.recall(prefix="ip:", model=call.arguments.get("model"))
     peers, status = await call.node.peers(), await call.node.status()
+    listed = await call.node.listed()
 
     def choose() -> tuple[list[Block], Allowlist]:
         try:
-            allowlist = Allowlist(call.home, call.node.address, (), include_local)
+            allowlist = Allowlist(call.home, status.addresses, (), include_local)
         except InputError as error:  # The fault is not this caller's.
             raise HomeError(str(error)) from None
         listing = list_blocks(answers, allowlist, peers, status)
         for warning in listing.warnings:
             log.warning("%s", warning)
-        return listing.blocks, allowlist
+        return listing.blocks + feed_blocks(listed, allowlist), allowlist
 
     return await in_thread(choose)
 
@@ -65,6 +66,8 @@ async def _blocklist(format: str, call: Call) -> Response:
     blocks, allowlist = await _blocks_and_allowlist(call)
     text = await in_thread(format_blocks, blocks, format, allowlist.networks)
     client = call.request.headers.get("user-agent", "")
+    if warning := misreading(format, client.partition("/")[0]):
+        log.warning("%s", warning)
     if not text and client.startswith("Transmission/"):
         # Up to version 3, a body too short to tell from gzip is an error that keeps the old rules.
         text = (

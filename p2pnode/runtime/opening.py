@@ -1,5 +1,6 @@
 """`open_node`: from a home on disk to a running node, and back."""
 
+import logging
 import os
 import random
 import time
@@ -18,6 +19,7 @@ import anyio
 from anyio.abc import SocketListener
 
 from p2pnode_protocol.addresses import Endpoint, parse_endpoint
+from p2pnode_protocol.errors import Error
 from p2pnode_protocol.identity import Identity
 
 from ..core import Context, Core, Snapshot, Whereabouts
@@ -34,6 +36,9 @@ from .storage import decoding
 from .tasks import background_tasks
 from .threads import in_thread
 from .watching import Watcher
+from .world import RealWorld
+
+log = logging.getLogger("p2pnode")
 
 
 def open_node(
@@ -72,7 +77,7 @@ async def open_driver(
 
     With `listens` it takes links, on loopback, even if its settings name no address.
     """
-    files = ExitStack()
+    files, world = ExitStack(), RealWorld(home.path)
 
     def load() -> tuple[Identity, SqliteStore, Snapshot, Endpoint | None]:
         with ExitStack() as opening:
@@ -80,6 +85,12 @@ async def open_driver(
             with store.transaction(), decoding():
                 snapshot = Snapshot.load(store, settings, surroundings.time())
                 last = _last_endpoint(store)
+            try:
+                snapshot = snapshot._replace(
+                    allowed=world.read_allowlist() if snapshot.feeds else ()
+                )
+            except Error as error:
+                log.warning("feeds count without the allow-list for now: %s", error)
             files.push(opening.pop_all())
         return identity, store, snapshot, last
 
@@ -99,6 +110,7 @@ async def open_driver(
             if listening.bound != last:
                 await in_thread(_note_endpoint, store, listening.bound)
         io = Context(random.SystemRandom())
+        io.world = world
         watcher = Watcher(identity, settings, listening, io.counters)
         await in_thread(watcher.look)
         where = watcher.whereabouts()
@@ -114,6 +126,7 @@ async def open_driver(
             if serves:
                 await stack.enter_async_context(serve_control(home.path, Node(driver)))
                 tasks.start_soon(watcher.watch, lambda now: driver.run(partial(core.move, now)))
+                driver.run(core.keep_feeds_fresh)
             if dials:
                 driver.run(core.start)
             if serves and settings.public:
@@ -140,4 +153,4 @@ def _note_endpoint(store: SqliteStore, bound: Endpoint) -> None:
 def _once_it_runs(where: Whereabouts, settings: Settings, last: Endpoint | None) -> Whereabouts:
     bound = settings.listen if settings.listen and settings.listen.port else last
     endpoints = where.endpoints or (() if bound is None or is_wildcard(bound) else (bound,))
-    return Whereabouts(endpoints, where.networks, is_serving=False)
+    return Whereabouts(endpoints, where.networks, hosts=where.hosts, is_serving=False)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from p2pnode_protocol.addresses import Endpoint
+from p2pnode_protocol.scopes import Scope, scope_of
 
 from ..files.limits import SECRET
 from ..files.loading import read_bytes
@@ -30,9 +31,18 @@ def read_remembered(home: Home) -> dict[str, Any]:
         return {}
 
 
-def still_holding(remembered: Mapping[str, Any], told: Mapping[str, Any]) -> dict[str, Any]:
-    """The remembered settings that those told now leave standing."""
-    is_moved = "listen" in told or "public" in told
+def still_holding(
+    remembered: Mapping[str, Any], flags: Mapping[str, Any], config: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The remembered settings that the flags and `config.toml` leave standing."""
+    is_moved, told = "listen" in flags or "public" in flags, {*flags, *config}
+    together = {**remembered, **config}
+    if (
+        together.get("public")
+        and "listen" in together
+        and scope_of(together["listen"].host) == Scope.MACHINE
+    ):
+        told |= {"public", "listen"}  # They contradict each other, and the configuration wins.
     return {
         name: value
         for name, value in remembered.items()
@@ -44,7 +54,7 @@ def remember(
     home: Home, before: Mapping[str, Any], flags: Mapping[str, Any], bound: Endpoint | None
 ) -> None:
     """Call it with the home's lock held, once the flags have worked."""
-    chosen = still_holding(before, flags) | dict(flags)
+    chosen = still_holding(before, flags, {}) | dict(flags)
     if "listen" in flags:
         chosen["listen"] = bound  # With the port that a 0 became.
     kept = {name: chosen[name] for name in _REMEMBERED if chosen.get(name)}

@@ -63,6 +63,7 @@ class Watcher:
         return Whereabouts(
             endpoints=(settings.advertise,) if settings.advertise else tuple(endpoints),
             networks=tuple(interface.network for interface in self._interfaces),
+            hosts=tuple(interface.host for interface in self._interfaces),
             outside_port=port if settings.public and not settings.advertise else None,
             router=self._router,
             is_mapped=outside is not None,

@@ -11,6 +11,7 @@ from ..models.ipbs.credibility import Outcomes
 from .records import (
     Contact,
     Copy,
+    FeedRecord,
     Forgotten,
     Holding,
     InvitationRecord,
@@ -196,6 +197,13 @@ class Store(Protocol):
     def settled(self, subject: str) -> Settled: ...
 
     def put_settled(self, subject: str, settled: Settled, time: float) -> None: ...
+
+    def feeds(self) -> list[FeedRecord]:
+        """By name."""
+
+    def put_feed(self, feed: FeedRecord) -> None: ...
+
+    def delete_feed(self, name: str) -> None: ...
 
     def invitations(self) -> list[InvitationRecord]: ...
 

@@ -16,6 +16,7 @@ from .interface import update_standings
 from .records import (
     Contact,
     Copy,
+    FeedRecord,
     Forgotten,
     Holding,
     InvitationRecord,
@@ -43,6 +44,7 @@ class MemoryStore:
 
     def __init__(self) -> None:
         self._peers: dict[str, PeerRecord] = {}
+        self._feeds: dict[str, FeedRecord] = {}
         self._contacts: dict[str, Contact] = {}
         self._offers: dict[tuple[str, str, bool], OfferRecord] = {}
         self._interests: dict[str, float] = {}
@@ -357,6 +359,15 @@ class MemoryStore:
 
     def put_settled(self, subject: str, settled: Settled, time: float) -> None:
         self._settled[subject] = settled, time
+
+    def feeds(self) -> list[FeedRecord]:
+        return sorted(self._feeds.values())
+
+    def put_feed(self, feed: FeedRecord) -> None:
+        self._feeds[feed.name] = feed
+
+    def delete_feed(self, name: str) -> None:
+        self._feeds.pop(name, None)
 
     def invitations(self) -> list[InvitationRecord]:
         return sorted(self._invitations.values())

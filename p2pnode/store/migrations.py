@@ -91,6 +91,11 @@ CREATE TABLE sync_states (peer TEXT PRIMARY KEY, state TEXT NOT NULL);
 CREATE TABLE contacts (
     id TEXT PRIMARY KEY, signed BLOB, host TEXT, port INTEGER, relay TEXT, seen TEXT
 ) WITHOUT ROWID;
+CREATE TABLE feeds (
+    name TEXT PRIMARY KEY, source TEXT NOT NULL, ranges BLOB NOT NULL, version TEXT NOT NULL,
+    bad_lines INTEGER NOT NULL, first_bad_line TEXT, spared_lines INTEGER NOT NULL,
+    changed REAL NOT NULL, checked REAL NOT NULL, error TEXT
+);
 CREATE TABLE offers (
     peer TEXT NOT NULL, node TEXT NOT NULL, ours INTEGER NOT NULL, name TEXT,
     expires REAL NOT NULL, accepted INTEGER NOT NULL, PRIMARY KEY (peer, node, ours)

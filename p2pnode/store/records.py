@@ -126,6 +126,19 @@ class OfferRecord(NamedTuple):
     is_accepted: bool = False
 
 
+class FeedRecord(NamedTuple):
+    name: str
+    source: str
+    ranges: bytes = b""
+    version: str = ""  # Of the source, by which a refresh can tell that nothing has changed.
+    bad_lines: int = 0
+    first_bad_line: str | None = None
+    spared_lines: int = 0
+    changed: float = 0.0
+    checked: float = 0.0
+    error: str | None = None
+
+
 class InvitationRecord(NamedTuple):
     secret_hash: bytes
     name: str | None

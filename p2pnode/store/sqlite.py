@@ -28,6 +28,7 @@ from .records import (
     Budget,
     Contact,
     Copy,
+    FeedRecord,
     Forgotten,
     Holding,
     InvitationRecord,
@@ -513,6 +514,15 @@ class SqliteStore:
     def put_settled(self, subject: str, settled: Settled, time: float) -> None:
         row = (subject, time, *map(b"".join, settled))
         self._run("REPLACE INTO settled VALUES (?, ?, ?, ?)", row)
+
+    def feeds(self) -> list[FeedRecord]:
+        return [FeedRecord(*row) for row in self._run("SELECT * FROM feeds ORDER BY name")]
+
+    def put_feed(self, feed: FeedRecord) -> None:
+        self._run(f"REPLACE INTO feeds VALUES (?{', ?' * (len(feed) - 1)})", feed)
+
+    def delete_feed(self, name: str) -> None:
+        self._run("DELETE FROM feeds WHERE name = ?", (name,))
 
     def invitations(self) -> list[InvitationRecord]:
         return [

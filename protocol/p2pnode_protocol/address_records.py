@@ -33,15 +33,24 @@ class AddressRecord(NamedTuple):
     sequence: int
     directions: Directions
     is_relay: bool
+    has_guess: bool  # Whether its first endpoint is one that nobody is known to have dialled.
     signed: bytes
+
+    @property
+    def sure_endpoints(self) -> tuple[Endpoint, ...]:
+        return self.directions.endpoints[self.has_guess :]
 
 
 def sign_addresses(
-    identity: Identity, sequence: int, directions: Directions, is_relay: bool
+    identity: Identity,
+    sequence: int,
+    directions: Directions,
+    is_relay: bool,
+    has_guess: bool = False,
 ) -> AddressRecord:
-    body = pack((sequence, *directions_fields(directions), is_relay))
+    body = pack((sequence, *directions_fields(directions), is_relay, has_guess))
     signed = identity.sign(Purpose.ADDRESSES, body)
-    return AddressRecord(identity.id, sequence, directions, is_relay, signed)
+    return AddressRecord(identity.id, sequence, directions, is_relay, has_guess, signed)
 
 
 def read_addresses(signed: bytes) -> AddressRecord:
@@ -54,10 +63,10 @@ def read_addresses(signed: bytes) -> AddressRecord:
 @lru_cache(maxsize=256)  # Each new link brings the same one again.
 def _read(signed: bytes) -> AddressRecord:
     author, body = verify(Purpose.ADDRESSES, signed)
-    sequence, *directions, is_relay = known_fields(unpack(body), 5)
-    if not is_count(sequence) or type(is_relay) is not bool:
+    sequence, *directions, is_relay, has_guess = known_fields(unpack(body), 6)
+    if not is_count(sequence) or not type(is_relay) is type(has_guess) is bool:
         raise ProtocolError("malformed", "an address record")
-    return AddressRecord(author, sequence, read_directions(directions), is_relay, signed)
+    return AddressRecord(author, sequence, read_directions(directions), is_relay, has_guess, signed)
 
 
 def directions_fields(directions: Directions) -> Fields:

@@ -89,3 +89,5 @@ RING_SECONDS = 6.0  # For a host to pick up, within the caller's HANDSHAKE_SECON
 PROBE_SECONDS = 4.0  # For a peer to dial us back. A router that drops the attempt says nothing.
 OFFERS = 32  # Introductions that wait, from one peer or for one.
 OFFER_SECONDS = 30 * DAY  # That one waits.
+FEEDS = 32  # Each costs a look for every address that is asked about.
+FEED_SECONDS = 180.0  # To fetch and read one.

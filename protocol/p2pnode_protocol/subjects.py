@@ -58,7 +58,7 @@ _HEX_HASH = re.compile(r"[0-9a-f]{40}")
 _BASE32_HASH = re.compile(r"[a-z2-7]{32}")
 _BRACKETED = re.compile(r"\[(.*)\](?::[0-9]{1,5})?")
 _WITH_PORT = re.compile(r"(.*):[0-9]{1,5}")
-_LOCAL_NETWORKS = tuple(
+LOCAL_NETWORKS = tuple(
     ipaddress.ip_network(network)
     for network in (
         *("0.0.0.0/8", "127.0.0.0/8", "::/64"),  # This machine.
@@ -117,17 +117,20 @@ def ranges_of(subject: str) -> list[Network]:
     network = ipaddress.ip_network(subject.removeprefix("ip:"))
     if isinstance(network, ipaddress.IPv6Network) or is_local_address(subject):
         return [network]
-    host = int(network[0])
-    nat64 = ipaddress.IPv6Network(int(_NAT64[0]) | host)
-    return [network, nat64, ipaddress.IPv6Network((0x2002 << 112 | host << 80, 48))]
+    tunnels = tunnel_spans(int(network[0]), int(network[0]))
+    return [
+        network,
+        *(ipaddress.IPv6Network((a, 129 - (b - a + 1).bit_length())) for a, b in tunnels),
+    ]
 
 
-def has_lost_its_host(subject: str) -> bool:
-    """A NAT64 or Teredo /64, which protocol 1 made of any number of unrelated hosts."""
-    if not subject.startswith(("ip:64:ff9b:", "ip:2001:")):
-        return False
-    first = ipaddress.IPv6Address(subject[3:].removesuffix("/64"))
-    return first in _NAT64 or first in _LOCAL_NAT64 or first.teredo is not None
+def tunnel_spans(first: int, last: int) -> list[tuple[int, int]]:
+    """The NAT64 and the 6to4 addresses that stand for a run of IPv4 ones."""
+    nat64, six_to_four = 0x64_FF9B << 96, 0x2002 << 112
+    return [
+        (nat64 | first, nat64 | last),
+        (six_to_four | first << 80, six_to_four | (last + 1 << 80) - 1),
+    ]
 
 
 def plain_text(text: str) -> str:
@@ -157,7 +160,7 @@ def is_local_address(subject: str) -> bool:
     if not subject.startswith("ip:"):
         return False
     address = ipaddress.ip_address(subject[3:].removesuffix("/64"))
-    return any(address in network for network in _LOCAL_NETWORKS)
+    return any(address in network for network in LOCAL_NETWORKS)
 
 
 def _torrent(text: str, lowered: str) -> str:

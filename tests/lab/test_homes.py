@@ -9,6 +9,7 @@ from tests.lab.conftest import need
 from tests.lab.network import WAN, within
 
 pytestmark = pytest.mark.slow
+FORWARD = "add rule inet filter mapped_in iifname wan tcp dport 7411 dnat ip to 192.168.1.2"
 
 
 def map_ports(lab, router, number):
@@ -92,8 +93,7 @@ def test_two_with_nothing_are_told_why_they_cannot_link(at):
 
 
 def test_a_port_that_was_forwarded_by_hand_is_found(lab, at):
-    rule = "add rule inet filter mapped_in iifname wan tcp dport 7411 dnat ip to 192.168.1.2"
-    lab.run("ra", "nft", rule)
+    lab.run("ra", "nft", FORWARD)
     friend, alice, bob = at("pub", "--public"), at("a", "--public"), at("b")
     friend.invites(alice)
     assert alice.json("doctor")["reach"] == "internet"
@@ -172,3 +172,37 @@ def test_a_real_router_maps_and_unmaps_also_a_port_that_is_taken(lab, protocol):
     print(file=mappers[0].stdin, flush=True)
     assert mappers[0].stdout.readline() == "removed\n"
     assert [lab.can_dial("b", f"{WAN}.11", port) for port in ports] == [False, True]
+
+
+def test_a_port_forwarded_by_hand_keeps_its_links_when_a_friend_stops(lab, at):
+    lab.run("ra", "nft", FORWARD)
+    friend, alice, bob = at("pub", "--public"), at("a", "--public"), at("b")
+    for guest in (alice, bob):
+        friend.invites(guest)
+    friend("peer", "introduce", "a", "b")
+    for somebody in (alice, bob):
+        somebody("peer", "accept")
+    within(20, lambda: bob.peer(alice)["connected"])
+    assert bob.peer(alice)["address"].endswith(f"@{WAN}.11:7411")
+    friend.stop()
+    time.sleep(2)
+    bob.stop()
+    bob.start()
+    assert lab.can_dial("b", f"{WAN}.11", 7411)
+    within(30, lambda: bob.peer(alice)["connected"])
+
+
+def test_a_relay_that_nobody_can_dial_does_not_silence_the_warning(lab, at):
+    friend, home, alice = at("pub", "--public"), at("a", "--public", "--relay"), at("a2")
+    friend.invites(home)
+    home.invites(alice)
+    bob, code = at("b"), alice.attempt("invite")
+    joined = bob.attempt("join", code.stdout)
+    assert joined.returncode == 1
+    assert "Warning" in code.stderr
+
+
+def test_a_public_node_is_not_told_to_start_with_public(at):
+    assert "start the node with `p2pnode run --public`" not in (
+        at("a", "--public").attempt("invite").stderr
+    )

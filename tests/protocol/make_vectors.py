@@ -162,7 +162,7 @@ def statements():
             "ticket": ticket_of(SECRET),
         },
         "addresses": {
-            "body": [ADDRESSES.sequence, *directions_fields(DIRECTIONS), False],
+            "body": [ADDRESSES.sequence, *directions_fields(DIRECTIONS), False, False],
             "envelope": ADDRESSES.signed,
         },
         "seek_tag": {

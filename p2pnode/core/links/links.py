@@ -112,11 +112,6 @@ class Links(Attendant):
     def locate(self, line: Line, addresses: AddressRecord) -> None:
         """Dial by this record from now on."""
         line.addresses = addresses
-        if line.reached:
-            (endpoint, relay), (endpoints, relays, _) = line.reached, addresses.directions
-            is_named = relay in [one.id for one in relays] if relay else endpoint in endpoints
-            if not (is_named or line.reached == (line.endpoint, None)):
-                line.reached = None
         self._dial(line)
 
     def ways_to(self, line: Line, *, direct_only: bool = False) -> list[Way]:
@@ -131,12 +126,10 @@ class Links(Attendant):
                     way._replace(relay=relay.id, token=directions.token, is_proven=False)
                     for way in self.ways_to(known, direct_only=True)[:1]
                 ]
-        if line.reached:
-            unlisted = Way(
-                *line.reached, directions.token, False, is_public_name(line.reached[0].host)
-            )
-            last = next((way for way in ways if way[:2] == line.reached), unlisted)
+        if last := next((way for way in ways if way[:2] == line.reached), None):
             ways.insert(0, last._replace(is_proven=True))
+        elif endpoint := line.reached_directly:  # The peer may not know that it still works.
+            ways.append(Way(endpoint, is_public_only=is_public_name(endpoint.host)))
         return without_repeats(
             way for way in ways if way.relay != self._id and not (direct_only and way.relay)
         )

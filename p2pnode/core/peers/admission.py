@@ -63,9 +63,9 @@ class Admission:
         if peer_id == self._id:
             raise InputError(f"bad address {quote(peer_id)}: it is this node; give another's")
         wanted = self.newcomer(peer_id)._replace(name=name, endpoint=endpoint, consult=consult)
-        self.take_in(
-            (yield from self._io.store(lambda store: transactions.add_peer(store, wanted)))
-        )
+        record, heirs = yield from self._io.store(lambda s: transactions.set_peer(s, wanted))
+        self._roster.update(heirs)
+        self.take_in(record)
         return self._roster.describe(peer_id)
 
     def remove_peer(self, peer_id: str) -> Work[Line]:

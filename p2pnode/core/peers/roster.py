@@ -105,16 +105,25 @@ class Roster:
         self._ranked: list[Neighbour] | None = None
         self._digests: DigestIndex[Neighbour] = DigestIndex()
 
+    def load(self, records: Iterable[PeerRecord]) -> None:
+        for record in records:
+            self._add(record)
+        self.regroup()
+
     def add(self, record: PeerRecord) -> Neighbour:
         """Take in a new peer, or a new name, address or role of a known one."""
+        peer = self._add(record)
+        if record.shares_with or self._has_groups:
+            self.regroup()
+        return peer
+
+    def _add(self, record: PeerRecord) -> Neighbour:
         line = self._links.keep(record.id, record.name, record.endpoint)
         peer = self.neighbours.setdefault(record.id, Neighbour(line, Allowance()))
         if peer.allowance is self._strangers_allowance:
             peer.allowance = Allowance()
         self.peers[peer.id] = peer
         self.update([record])
-        if record.shares_with or self._has_groups:
-            self.regroup()
         self._subscribe(peer)
         return peer
 

@@ -5,6 +5,7 @@ from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.invitations import ticket_of
 
 from ...store import InvitationRecord, OfferRecord, PeerRecord, Store
+from .groups import heads_of
 
 
 def check_room(store: Store, peer_id: str, name: str | None) -> None:
@@ -33,9 +34,19 @@ def add_peer(store: Store, wanted: PeerRecord) -> PeerRecord:
     return peer
 
 
+def set_peer(store: Store, wanted: PeerRecord) -> tuple[PeerRecord, list[PeerRecord]]:
+    """As `add_peer`, and also return the records of those that now head a group."""
+    known = store.peer(wanted.id)
+    heads = heads_of(store.peers()) if known and known.consult != wanted.consult else {}
+    peer = add_peer(store, wanted)
+    heirs = _hand_over(store, heads, known) if heads else []
+    return store.peer(peer.id) or peer, heirs
+
+
 def remove_peer(store: Store, peer_id: str) -> list[PeerRecord]:
     """Those that shared its say go on sharing one. Return their new records."""
-    heir, regrouped = _known(store, peer_id).shares_with, []
+    removed, heads = _known(store, peer_id), heads_of(store.peers())
+    heir, regrouped = removed.shares_with, []
     store.delete_peer(peer_id)
     for peer in store.peers():
         if peer.shares_with == peer_id:
@@ -45,7 +56,30 @@ def remove_peer(store: Store, peer_id: str) -> list[PeerRecord]:
     for offer in store.offers():
         if peer_id == offer.peer or (offer.is_ours and peer_id == offer.node):
             store.delete_offer(offer)
-    return regrouped
+    return regrouped + _hand_over(store, heads, removed)
+
+
+def _hand_over(
+    store: Store, before: dict[str, str], changed: PeerRecord | None
+) -> list[PeerRecord]:
+    """A new head has no more say than the old, or dropping a liar would revive its friends."""
+    peers = {peer.id: peer for peer in store.peers()}
+    after, heirs = heads_of(peers.values()), []
+    changes = {
+        after.get(one, one): head
+        for one, head in before.items()
+        if one in peers and peers[one].consult
+    }
+    for new_id, old_id in changes.items():
+        new, old = peers[new_id], peers.get(old_id, changed)
+        if old and new_id != old_id:
+            own, shared = (
+                mine._replace(recent=min(mine.recent, theirs.recent))
+                for mine, theirs in ((new.credibility, old.credibility), (new.shared, old.shared))
+            )
+            heirs.append(new._replace(credibility=own, shared=shared))
+            store.put_peer(heirs[-1])
+    return heirs
 
 
 def separate_peer(store: Store, peer_id: str) -> PeerRecord:

@@ -15,6 +15,7 @@ from ..links.links import Links
 from ..peers import transactions
 from ..peers.introductions import Introductions
 from ..peers.roster import Roster
+from ..rates import Bucket
 from ..work import Work
 
 
@@ -35,10 +36,11 @@ class Calls:
         self._connections = connections
         self._links = links
         self._answering: Counter[str] = Counter()
+        self._pick_ups: dict[str, Bucket] = {}
 
     def on_ring(self, link: Connection, relay: Line, ring: Ring) -> Work[None]:
         circuits = self._answering[relay.id] + self._connections.count_circuits(relay.id)
-        if not relay.is_peer:
+        if not (relay.is_peer and relay.addresses and relay.addresses.is_relay):
             self._refuse(link, ring, "not-a-peer")
         elif circuits >= limits.PAIR_CIRCUITS * limits.HOST_CIRCUITS:
             self._refuse(link, ring, "busy")
@@ -63,6 +65,13 @@ class Calls:
         return None if is_invited else "bad-invitation"
 
     def _pick_up(self, link: Connection, relay: Line, ring: Ring) -> Work[None]:
+        """A relay's address may be a third host's by now, so rings and failures are budgeted."""
+        if relay.id not in self._pick_ups:
+            self._pick_ups[relay.id] = Bucket(limits.HOST_CIRCUITS, 1)
+        pick_ups, clock = self._pick_ups[relay.id], self._io.clock
+        if pick_ups.wait(clock) or relay.budget.wait(clock):
+            return self._refuse(link, ring, "busy")
+        pick_ups.take(clock)
         ways = self._links.ways_to(relay, direct_only=True)
         found = yield from run_errand(
             *(self._io, self._connections, relay.id, ways),
@@ -71,8 +80,9 @@ class Calls:
         )
         if isinstance(found, tuple):
             self._connections.accept(circuit=found[0])
-        else:
-            self._refuse(link, ring, "no-answer")
+            return None
+        relay.budget.take(self._io.clock, sum(way.is_proven for way in ways))
+        return self._refuse(link, ring, "no-answer")
 
     def _refuse(self, link: Connection, ring: Ring, reason: str) -> None:
         self._io.counters[f"refused.ring-{reason}"] += 1

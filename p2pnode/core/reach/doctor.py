@@ -44,13 +44,14 @@ def check_up(io: Context, roster: Roster, presence: Presence, probes: Probes) ->
     reach = _REACHES[widest] if any(replies) or not (where.is_serving and scopes) else "unknown"
     relays = presence.linked_relays()
     offsets = [line.clock_offset for line in lines if line.clock_offset is not None]
-    advice = [*_on_reach(where, reach, bool(relays), lines), *about_node(lines, io.clock)]
+    has_relay = any(scope_of(one.host) == Scope.INTERNET for r in relays for one in r.endpoints)
+    advice = [*_on_reach(where, reach, has_relay, lines), *about_node(lines, io.clock)]
     return Checkup(
         addresses=tuple(scopes),
         reach=reach,
         dials=tuple(dials),
         router=where.router,
-        relays=tuple(relays),
+        relays=tuple(relay.id for relay in relays),
         clock_offset=-median(offsets) if offsets else None,
         advice=tuple(advice),
     )

@@ -26,7 +26,8 @@ def explain_visit(what: str, failures: Sequence[Failure]) -> Error:
         advice = f"; {_CHECK}" if telling.reason in ("offline", "no-answer") else ""
         return NetworkError(f"cannot use {what}: {explain_failure(telling)}{advice}")
     widest = max(scope_of(failure.way.endpoint.host) for failure in failures)
-    causes = [_cause(one) for one in failures if scope_of(one.way.endpoint.host) == widest]
+    failures = [one for one in failures if scope_of(one.way.endpoint.host) == widest]
+    causes = list(map(_cause, failures))
     return NetworkError(f"cannot use {what}: {'; '.join(causes[:3])}. {_advice(widest, failures)}")
 
 
@@ -46,6 +47,6 @@ def _advice(widest: Scope, failures: Sequence[Failure]) -> str:
             f"The code works only on the inviter's own {place}. If you are on it, {_CHECK}. "
             f"If not, {_BE_REACHABLE}"
         )
-    if all(failure.way.relay for failure in failures if failure.reason != "wrong-key"):
-        return "Its address may have changed, or its relay stopped: ask for a new code"
+    if all(failure.way.relay or failure.reason == "wrong-key" for failure in failures):
+        return "The address may have changed, or the relay stopped: ask the inviter to check"
     return f"First {_CHECK}. If it is, `p2pnode doctor` there says what keeps callers out"

@@ -27,6 +27,7 @@ from ..links.ways import Vantage
 from ..peers.roster import Roster
 from ..rates import Throttle
 from ..work import Pending, Work
+from .directory import stored_record
 from .whereabouts import Whereabouts
 
 
@@ -40,7 +41,7 @@ class Presence:
         settings: Settings,
         roster: Roster,
         links: Links,
-        stored: AddressRecord | None,
+        stored: Contact,
         before_telling: Callable[[], None],
     ) -> None:
         self._io = io
@@ -49,7 +50,8 @@ class Presence:
         self._is_configured = bool(settings.advertise or settings.listen)
         self._roster = roster
         self._links = links
-        self._record = stored
+        self._record = stored_record(stored)
+        self._last_seen = stored.seen  # The last `outside_host`, which outlasts the links.
         self._before_telling = before_telling
         self.whereabouts = Whereabouts()
         self._is_started = False
@@ -57,17 +59,22 @@ class Presence:
         self._seen_at: dict[str, str] = {}  # Our host, by the linked peer that sees us there.
         self._dialled_at: str | None = None  # That host, when a dial last came from the internet.
         self._relays: dict[str, Line] = {}  # The peers that offer to.
-        self._renewal = Throttle(io, self.record)
+        self._renewal = Throttle(io, self._renew)
 
     def start(self, whereabouts: Whereabouts) -> None:
         """A node that is open for one command speaks of where it is when it runs."""
-        if not whereabouts.is_serving and self._record and not self._is_configured:
-            whereabouts = whereabouts._replace(endpoints=self._record.directions.endpoints)
-        self._is_started = True
+        if record := self._record:
+            if self._last_seen in [endpoint.host for endpoint in record.sure_endpoints]:
+                self._dialled_at = self._last_seen
+            if not (whereabouts.is_serving or (self._is_configured and whereabouts.endpoints)):
+                whereabouts = whereabouts._replace(endpoints=record.sure_endpoints)
         self.move(whereabouts)
+        self._is_started = True
 
     def move(self, whereabouts: Whereabouts) -> None:
         before, self.whereabouts = self.whereabouts, whereabouts
+        if self._is_started and whereabouts.networks != before.networks:
+            self._last_seen = None
         if whereabouts[:2] != before[:2]:
             self._links.move(Vantage(whereabouts.endpoints, whereabouts.networks))
         if whereabouts.is_settled and self._settled:
@@ -87,21 +94,23 @@ class Presence:
     def record(self) -> AddressRecord:
         """Up to date. If that takes a new one, every linked peer is told."""
         last, token = self._record, self._identity.derive("p2pnode/1 token", TOKEN_BYTES)
-        directions = Directions(self._endpoints(guesses=True), self._choose_relays(), token)
+        endpoints, has_guess = self._endpoints()
+        directions = Directions(endpoints, self._choose_relays(), token)
         is_relay = last.is_relay if last and not self.whereabouts.is_serving else self._is_relay
-        if last and (last.directions, last.is_relay) == (directions, is_relay):
+        if last and last[2:5] == (directions, is_relay, has_guess):
             return last
         sequence = max(sequence_at(self._io.time), last.sequence + 1 if last else 0)
-        record = self._record = sign_addresses(self._identity, sequence, directions, is_relay)
-        contact = Contact(record.author, record.signed)
-        self._io.background(iter(self._io.store(lambda s: s.put_contact(contact), durable=False)))
+        record = sign_addresses(self._identity, sequence, directions, is_relay, has_guess)
+        self._record = record
+        self._store()
         self._before_telling()
         for peer in self._roster.peers.values():
             _tell(peer.line, record, asks=False)
         return record
 
     def directions_for_a_guest(self) -> Directions:
-        return self.record().directions._replace(endpoints=self._endpoints(guesses=False))
+        record = self.record()
+        return record.directions._replace(endpoints=record.sure_endpoints)
 
     def tell(self, line: Line, *, asks: bool = False) -> None:
         if line.new_link:
@@ -109,12 +118,21 @@ class Presence:
             if record is last or asks:
                 _tell(line, record, asks)
 
-    def linked_relays(self) -> list[str]:
-        return [one.id for one in self._choose_relays() if self._relays[one.id].connection]
+    def linked_relays(self) -> list[Relay]:
+        return [one for one in self._choose_relays() if self._relays[one.id].connection]
 
     def outside_host(self) -> str | None:
-        """Where most peers on the internet see this node."""
-        return next((host for host, _ in Counter(self._seen_at.values()).most_common(1)), None)
+        """Where most peers on the internet see this node, or last did."""
+        commonest = Counter(self._seen_at.values()).most_common(1)
+        return commonest[0][0] if commonest else self._last_seen
+
+    def own_addresses(self) -> tuple[str, ...]:
+        """By its interfaces, by what it tells its peers, and by where they see it."""
+        told = self._record.directions.endpoints if self._record else ()
+        hosts = [one.host for one in (*self.whereabouts.endpoints, *told)]
+        hosts += [*self.whereabouts.hosts, self._last_seen or ""]
+        found = [address for host in hosts if (address := address_of(host.partition("%")[0]))]
+        return tuple(dict.fromkeys(map(str, found)))
 
     def on_seen(self, line: Line, host: str | None) -> None:
         """A peer has said where it sees us or, with None, no longer does."""
@@ -123,12 +141,15 @@ class Presence:
         # IPv6 is not translated, so the interfaces tell that address.
         if address and address.version == 4 and scope_of(str(address)) == Scope.INTERNET:
             self._seen_at[line.id] = str(address)
-        if self.whereabouts.outside_port and self._seen_at.get(line.id) != before:
+        if self._seen_at.get(line.id) != before:
             self._renewal.request()
 
     def on_dialled(self, connection: Connection) -> None:
-        if connection.remote and scope_of(connection.remote) == Scope.INTERNET:
+        remote = connection.remote
+        is_from_outside = remote and ":" not in remote and scope_of(remote) == Scope.INTERNET
+        if is_from_outside and self._dialled_at != self.outside_host():
             self._dialled_at = self.outside_host()
+            self._renewal.request()
 
     def peer_changed(self, line: Line) -> None:
         """Its link, its record or whether it is a peer."""
@@ -138,12 +159,28 @@ class Presence:
         if self._is_started and (was_relay or line.id in self._relays):
             self._renewal.request()
 
-    def _endpoints(self, *, guesses: bool) -> tuple[Endpoint, ...]:
-        """A port that was forwarded by hand is a guess until somebody has dialled it."""
-        endpoints, port = self.whereabouts.endpoints, self.whereabouts.outside_port
-        if port and (host := self.outside_host()) and (guesses or host == self._dialled_at):
-            endpoints = tuple(dict.fromkeys([Endpoint(host, port), *endpoints]))
-        return endpoints[: limits.ENDPOINTS]
+    def _renew(self) -> None:
+        self.record()
+        if (host := self.outside_host()) and host != self._last_seen:
+            self._last_seen = host
+            self._store()
+
+    def _store(self) -> None:
+        signed = self._record.signed if self._record else None
+        contact = Contact(self._identity.id, signed, seen=self._last_seen)
+        self._io.background(iter(self._io.store(lambda s: s.put_contact(contact), durable=False)))
+
+    def _endpoints(self) -> tuple[tuple[Endpoint, ...], bool]:
+        """And whether the first is a guess, as a port that may be forwarded by hand is at first."""
+        where, last = self.whereabouts, self._record
+        if last and not where.is_serving and where.endpoints == last.sure_endpoints:
+            return last.directions.endpoints, last.has_guess
+        host, port = self.outside_host(), where.outside_port
+        if not (host and port) or (host, port) in where.endpoints:
+            return where.endpoints[: limits.ENDPOINTS], False
+        return (Endpoint(host, port), *where.endpoints)[
+            : limits.ENDPOINTS
+        ], host != self._dialled_at
 
     def _choose_relays(self) -> tuple[Relay, ...]:
         if not self._relays:
@@ -159,8 +196,11 @@ class Presence:
         return tuple(sorted(relays[: limits.RELAYS]))
 
     def _as_relay(self, line: Line) -> Relay:
-        learnt = [way.endpoint for way in self._links.learnt_ways_to(line) if not way.relay]
-        known = dict.fromkeys(filter(None, [line.reached_directly, *learnt, line.endpoint]))
+        """Where it is known to be, and never where it only guesses."""
+        sure = line.addresses.sure_endpoints if line.addresses else ()
+        ways = self._links.ways_to(line, direct_only=True)
+        known = [way.endpoint for way in ways if way.is_proven or way.endpoint in sure]
+        known.sort(key=lambda one: one == line.endpoint != line.reached_directly)  # It may be old.
         widest = sorted(known, key=lambda endpoint: -scope_of(endpoint.host))
         return Relay(line.id, tuple(widest[: limits.RELAY_ENDPOINTS]))
 

@@ -18,7 +18,7 @@ from ..peers.introductions import Introductions
 from ..peers.roster import Roster
 from ..work import Work
 from .calls import Calls
-from .directory import Directory, stored_record
+from .directory import Directory
 from .doctor import check_up
 from .invitations import Invitations
 from .presence import Presence
@@ -50,9 +50,9 @@ class Reach:
         self._introductions = introductions
         self._seeking = Seeking(io, identity.id, roster, introductions.accepted)
         self._finding = Finding(io, identity.id, roster)
-        own = next((stored_record(one) for one in contacts if one.id == identity.id), None)
+        own = next((one for one in contacts if one.id == identity.id), Contact(identity.id))
         # A node that we no longer seek must not get our next record.
-        presence = Presence(io, identity, settings, roster, links, own, self._seeking.flush)
+        presence = Presence(io, identity, settings, roster, links, own, self._seeking.tell_all)
         self._presence = presence
         self._directory = directory = Directory(io, roster, links, introductions, self._on_located)
         self.invitations = Invitations(io, identity, connections, admission, presence, directory)
@@ -71,6 +71,12 @@ class Reach:
 
     def endpoint(self) -> Endpoint | None:
         return next(iter(self._presence.whereabouts.endpoints), None)
+
+    def router(self) -> str | None:
+        return self._presence.whereabouts.router
+
+    def own_addresses(self) -> tuple[str, ...]:
+        return self._presence.own_addresses()
 
     def flush(self) -> None:
         """Do now all that was put off to save messages."""

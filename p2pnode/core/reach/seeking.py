@@ -27,7 +27,7 @@ class Seeking:
         self._roster = roster
         self._accepted = accepted
         self._sought: list[str] = []
-        self._update = Throttle(io, self._tell_all)
+        self._update = Throttle(io, self.tell_all)
 
     def changed(self, *, is_urgent: bool) -> None:
         if is_urgent:
@@ -44,7 +44,7 @@ class Seeking:
         if any(node_id != line.id for node_id in self._sought):
             self._tell(line)
 
-    def _tell_all(self) -> None:
+    def tell_all(self) -> None:
         lines = [peer.line for peer in self._roster.peers.values()]
         lost = [line.id for line in lines if not (line.connection or line.is_expected)]
         sought = [*lost, *self._accepted()][: limits.SOUGHT]

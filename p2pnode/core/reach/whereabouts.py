@@ -15,4 +15,5 @@ class Whereabouts(NamedTuple):
     router: str | None = None  # What it answered, if it was asked for a port.
     is_mapped: bool = False
     is_settled: bool = True  # Not while the router has yet to answer.
+    hosts: tuple[str, ...] = ()  # The interfaces' own addresses.
     is_serving: bool = True  # Not when the node is open for one command.

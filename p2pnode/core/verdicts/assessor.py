@@ -18,6 +18,7 @@ from ..context import Context
 from ..evidence.dossiers import Dossier, Dossiers
 from ..evidence.held import Held
 from ..evidence.testimony import Replies, Testimony
+from ..lists.listings import Listings
 from ..peers.roster import Roster
 from ..queries.searches import Search, Searches
 from ..ratings.ledger import Ledger
@@ -50,6 +51,7 @@ class Assessor:
         dossiers: Dossiers,
         held: Held,
         ledger: Ledger,
+        listings: Listings,
     ) -> None:
         self._io = io
         self._id = node_id
@@ -60,6 +62,7 @@ class Assessor:
         self._dossiers = dossiers
         self._held = held
         self._ledger = ledger
+        self._listings = listings
         self._graph = Graph(io, node_id)
         self._version = 0
 
@@ -171,6 +174,12 @@ class Assessor:
         if testimony.skewed and question.hops:
             self._io.counters["dropped.clock-skew"] += sum(testimony.skewed.values())
         warning_window = judgement.warning_window
+        feeds: tuple[str, ...] = ()
+        overruled = feeds
+        if self._listings.ranges and evidence.is_address:
+            feeds, overruled = self._listings.of(question.subject, evidence.own)
+            if feeds:
+                judgement = judgement._replace(verdict="distrust", trust=0.0, appeal=0.0)
         return Assessment(
             subject=question.subject,
             model=question.model,
@@ -188,6 +197,8 @@ class Assessor:
             bad=judgement.bad,
             appeal=judgement.trust if judgement.appeal is None else judgement.appeal,
             warning_window=warning_window if warning_window < self._window else None,
+            feeds=feeds,
+            overruled_feeds=overruled,
         )
 
 

@@ -134,6 +134,12 @@ class VerdictChanges:
             if not is_under_way:
                 self._io.background(self._sweep(only_distrusted))
 
+    def lists_changed(self) -> None:
+        """A feed covers addresses that nobody has named, so followers must look at their own."""
+        if self._cursor:
+            self._lose_track()
+            self.recheck_all()
+
     def _take_survey(self) -> Work[None]:
         subjects = yield from self._io.store(
             lambda store: store.subjects(""), durable=False, is_long=True

@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 import anyio
 from anyio.abc import ByteStream, SocketAttribute, SocketStream, TaskGroup
 
+from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.errors import Error
 from p2pnode_protocol.scopes import Scope, address_of, scope_of
@@ -29,6 +30,7 @@ log = logging.getLogger("p2pnode")
 
 T = TypeVar("T")
 
+_WAITING_THREADS = limits.FEEDS + 2  # So that the allow-list never waits for a download.
 _FIRST_HOST_SECONDS = 2.0  # For a name's first address, before its last is tried.
 
 
@@ -100,8 +102,10 @@ class SocketDriver:
         self._stored = anyio.Event()
         self._new_event = type(self._stored)  # The event loop's own kind, looked up once.
         self._hung_up = Signal()
-        self._computing = anyio.CapacityLimiter(1)
-        io.run_aside = lambda work, reply: tasks.start_soon(self._compute, work, reply)
+        computing = anyio.CapacityLimiter(1)
+        waiting = anyio.CapacityLimiter(_WAITING_THREADS)
+        io.run_aside = lambda *job: tasks.start_soon(self._in_thread, computing, "the model", *job)
+        io.run_outside = lambda *job: tasks.start_soon(self._in_thread, waiting, "reading", *job)
         tasks.start_soon(self._keep_time)
         tasks.start_soon(self._keep_store)
 
@@ -211,13 +215,15 @@ class SocketDriver:
             self.core.close(connection, "internal-error", say_why=True)
             raise
 
-    async def _compute(self, work: Callable[[], T], reply: Reply[T]) -> None:
+    async def _in_thread(
+        self, limiter: anyio.CapacityLimiter, what: str, work: Callable[[], T], reply: Reply[T]
+    ) -> None:
         try:
-            result = await in_thread(work, limiter=self._computing, abandon_on_cancel=True)
+            result = await in_thread(work, limiter=limiter, abandon_on_cancel=True)
         except Error as error:
             self.run(partial(reply.fail, error))
         except Exception as cause:  # A model may be anybody's code.
-            failure = Error(f"the model failed: {cause!r}")
+            failure = Error(f"{what} failed: {cause!r}")
             failure.__cause__ = cause
             self.run(partial(reply.fail, failure))
         else:

@@ -13,6 +13,7 @@ from p2pnode.core import Connection, Context, Core, Snapshot, Traffic, Whereabou
 from p2pnode.errors import ClosedError
 from p2pnode.node import Command
 from p2pnode.runtime.cancelling import raise_if_cancelled
+from p2pnode.runtime.world import RealWorld
 from p2pnode.settings import Settings
 from p2pnode.store.memory import MemoryStore
 from p2pnode_protocol.addresses import Endpoint
@@ -40,6 +41,7 @@ class PlainChannel:
 
 
 _PLAIN = PlainChannel()
+_WORLD = RealWorld(None)
 
 
 class VirtualIdentity(Identity):
@@ -118,7 +120,7 @@ class VirtualHost:
     def start(self) -> None:
         network = self._network
         io = self.io = Context(network.random, reliable=True)
-        io.watch = network.watcher
+        io.watch, io.world = network.watcher, _WORLD
         snapshot = Snapshot.load(self.store, self._settings, self.epoch + self._events.clock)
         io.clock, io.time = self._events.clock, self.epoch + self._events.clock
         self.core = Core(
@@ -126,6 +128,7 @@ class VirtualHost:
             *(self._make_channel, network.verified, Whereabouts((self.endpoint,))),
         )
         self.enter().start()
+        self.core.keep_feeds_fresh()
         self.leave()
 
     async def call(self, command: Command[T]) -> T:

@@ -135,3 +135,12 @@ def test_what_is_remembered_in_vain_is_named(person, remembered, words):
     (alice.home / "listening.json").write_text(remembered)
     assert "@127.0.0.1:" in alice.start().address
     assert words in alice.stop(signal.SIGTERM).err
+
+
+def test_a_flag_is_remembered_beside_a_listen_in_config_toml(person):
+    alice = person("alice")
+    alice("init")
+    (alice.home / "config.toml").write_text('listen = "127.0.0.1:0"\n')
+    assert alice.start("--advertise", "alice.invalid:7411").address.endswith("@alice.invalid:7411")
+    alice.stop(signal.SIGTERM)
+    assert alice.start().address.endswith("@alice.invalid:7411")

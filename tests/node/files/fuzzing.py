@@ -8,7 +8,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["p2pnode", "p2pnode_protocol", "p2pnode_testnet"]):
-    from p2pnode.blocklist.allowlist import _read as read_allowlist
+    from p2pnode.files.allowlist import read_allowlist
     from p2pnode.files.reader import read_ratings
     from p2pnode.files.toml_text import read_config
     from p2pnode.settings import check_settings

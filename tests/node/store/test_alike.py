@@ -14,6 +14,7 @@ from p2pnode.models.ipbs.credibility import Advice, Credibility, Outcomes
 from p2pnode.store import (
     Budget,
     Contact,
+    FeedRecord,
     Forgotten,
     InvitationRecord,
     OfferRecord,
@@ -74,7 +75,9 @@ def arguments(random):
             ("peers", "interests", "outcomes", "clear_amendments", "count_ratings"), ()
         ),
         **dict.fromkeys(("epoch", "holdings", "synced_peers", "invitations"), ()),
-        **dict.fromkeys(("contacts", "offers"), ()),
+        **dict.fromkeys(("contacts", "offers", "feeds"), ()),
+        "put_feed": (FeedRecord(subject, "list.p2p", secret, "v", limit, None, 2, time, time),),
+        "delete_feed": (subject,),
         **dict.fromkeys(("put_offer", "delete_offer"), (offer,)),
         "put_contact": (Contact(node, pick([None, secret]), endpoint, pick([None, other]), "::1"),),
         **dict.fromkeys(("peer", "delete_peer", "holding", "sync_state"), (node,)),

@@ -6,19 +6,29 @@ from random import Random
 import pytest
 
 from p2pnode.core import Whereabouts
+from p2pnode.core.work import start
 from p2pnode.store.memory import MemoryStore
 from p2pnode_protocol import limits
-from p2pnode_protocol.address_records import Directions, Relay, read_addresses, sign_addresses
+from p2pnode_protocol.address_records import (
+    Directions,
+    Relay,
+    read_addresses,
+    seek_tag,
+    sign_addresses,
+)
 from p2pnode_protocol.addresses import Endpoint, parse_endpoint
 from p2pnode_protocol.codec import pack
 from p2pnode_protocol.identity import Purpose
 from p2pnode_protocol.invitations import read_invitation
-from p2pnode_protocol.messages import Addresses, DialBack, Found, Goodbye, Refusal, Seek
+from p2pnode_protocol.link import Link
+from p2pnode_protocol.messages import Addresses, DialBack, Found, Goodbye, Refusal, Ring, Seek
+from p2pnode_testnet.networks.virtual_host import PlainChannel
 from tests.node.core.whole_core import WholeCore
 from tests.support import identity
 
 ALICE, BOB, FRIEND = map(identity, ["alice", "bob", "friend"])
 HOME = Whereabouts((Endpoint("192.168.1.2", 7411),), (ip_network("192.168.1.0/24"),))
+OUTSIDE = Endpoint("203.0.113.11", 7411)
 
 
 def record(sequence, *endpoints, relays=(), by=BOB):
@@ -150,7 +160,7 @@ MANY = [f"203.0.113.9:{port}" for port in range(1, limits.ENDPOINTS + 2)]
         (record(9, *MANY), "oversized"),
         (record(9, relays=(Relay(FRIEND.id, ()),) * (limits.RELAYS + 1)), "oversized"),
         (BOB.sign(Purpose.ADDRESSES, bytes(limits.ADDRESS_RECORD_BYTES)), "oversized"),
-        (BOB.sign(Purpose.ADDRESSES, pack((9, ["no port"], [], bytes(16), False))), "bad"),
+        (BOB.sign(Purpose.ADDRESSES, pack((9, ["no port"], [], bytes(16), False, False))), "bad"),
         (record(9, "203.0.113.9:1", by=identity("stranger")), "unwanted"),
         (b"short", "unwanted"),
     ],
@@ -208,3 +218,93 @@ def test_where_peers_see_a_public_node_is_told_but_invited_to_only_once_it_was_d
     assert (told(alice).directions.endpoints, invited()) == (both, HOME.endpoints)
     alice.link(BOB, 2, "203.0.113.12")
     assert invited() == both
+
+
+def answer_dial(alice, who):
+    """Let the dial that waits reach this node."""
+    alice.deliver()
+    dial, far = alice.dials.pop(), Link(who, PlainChannel(), b"b")
+    list(far.receive(dial.take_output()[0]))
+    far.welcome()
+    alice.core.receive(dial, far.take_output())
+    alice.run_jobs()
+    return dial
+
+
+def test_an_outside_address_that_was_dialled_outlasts_the_link_that_showed_it():
+    alice = new_core(whereabouts=HOME._replace(outside_port=7411))
+    alice.say(FRIEND, Addresses(record(1, by=FRIEND), False, OUTSIDE.host))
+    alice.link(BOB, 2, "203.0.113.12")
+    alice.say(FRIEND, Goodbye("stopping"))
+    alice.link(FRIEND, 2, "203.0.113.1")
+    assert OUTSIDE in told(alice).directions.endpoints
+
+
+def test_rings_cannot_hammer_a_name_that_once_led_to_the_peer():
+    alice, count = new_core(), 0
+    alice.say(FRIEND, Found(record(1, "bob.example:443")))
+    alice.core.close(answer_dial(alice, BOB), "closed")
+    alice.link(BOB, 2, "203.0.113.5")  # And its name now leads to some third host.
+    dialled(alice, 1)
+    for number in range(1000):
+        alice.say(BOB, Ring(number, BOB.id, None))
+        count += dialled(alice, 0.001).count("bob.example:443")
+    assert count <= limits.LEARNT_DIALS + limits.PAIR_CIRCUITS * limits.HOST_CIRCUITS
+
+
+def test_a_removed_relay_is_no_longer_sought_when_the_next_record_goes_out():
+    alice = new_core()
+    directions = Directions((Endpoint("203.0.113.5", 1),))
+    alice.say(FRIEND, Found(sign_addresses(BOB, 1, directions, True).signed))
+    dialled(alice, 30)
+    before = len(alice.inboxes[FRIEND.id])
+    tag = seek_tag(ALICE.id, FRIEND.id, BOB.id)
+    assert [one for one in alice.inboxes[FRIEND.id] if type(one) is Seek][-1].tags == tag
+    alice.call(alice.core.remove_peer(BOB.id))
+    alice.deliver()
+    said = [type(one) for one in alice.inboxes[FRIEND.id][before:]]
+    assert [kind for kind in said if kind in (Seek, Addresses)] == [Seek, Addresses]
+
+
+def invited(alice):
+    return read_invitation(alice.call(alice.core.invite(None, None, 60))).directions.endpoints
+
+
+def test_a_stopped_node_invites_to_no_address_that_is_only_a_guess():
+    store = MemoryStore()
+    alice = new_core(store, HOME._replace(outside_port=7411))
+    alice.say(FRIEND, Addresses(record(1, by=FRIEND), False, OUTSIDE.host))
+    assert invited(alice) == HOME.endpoints
+    assert invited(new_core(store, Whereabouts(is_serving=False))) == HOME.endpoints
+
+
+def test_a_dial_over_ipv6_proves_no_ipv4_port():
+    alice = new_core(whereabouts=HOME._replace(outside_port=7411))
+    alice.say(FRIEND, Addresses(record(1, by=FRIEND), False, OUTSIDE.host))
+    alice.link(BOB, 2, "2001:db8::2")
+    assert invited(alice) == HOME.endpoints
+
+
+def test_a_command_leaves_the_record_alone_when_config_toml_has_a_wildcard():
+    def opened(whereabouts):
+        listen = Endpoint("0.0.0.0", 7411)
+        alice = WholeCore(ALICE, Random(0), store, whereabouts=whereabouts, listen=listen)
+        alice.core.start()
+        alice.call(alice.core.add_peer(FRIEND.id, None, None, True))
+        alice.link(FRIEND, 2)
+        return told(alice).directions.endpoints
+
+    store = MemoryStore()
+    assert opened(HOME) == HOME.endpoints
+    assert opened(Whereabouts(is_serving=False)) == HOME.endpoints
+
+
+def test_doctor_is_not_content_with_a_relay_on_this_machine():
+    alice = new_core(whereabouts=Whereabouts((Endpoint("127.0.0.1", 7411),)))
+    alice.call(alice.core.remove_peer(BOB.id))
+    alice.link(FRIEND, 2, "127.0.0.1")
+    directions = Directions((Endpoint("127.0.0.1", 7412),))
+    alice.say(FRIEND, Addresses(sign_addresses(FRIEND, 1, directions, True).signed, False, None))
+    checkup = start(alice.core.doctor())
+    list(alice.pass_time(10))
+    assert checkup.result().advice

@@ -172,7 +172,8 @@ async def test_doctor_says_whether_peers_can_dial(net):
     await net.move("carol")
     await net.settle()
     alice, carol, dave = [await net[name].doctor() for name in ("alice", "carol", "dave")]
-    assert (alice.reach, alice.relays, alice.advice) == ("none", (net["relay"].id,), ())
+    assert (alice.reach, alice.relays) == ("none", (net["relay"].id,))
+    assert bool(alice.advice) == (net.network == "tcp")  # A relay on loopback is no help.
     assert (carol.reach, [dial.peer for dial in carol.dials]) == ("none", [net["dave"].id])
     assert carol.clock_offset == pytest.approx(7200, abs=60)
     assert "--relay" in carol.advice[0] and "clock is wrong" in carol.advice[-1]

@@ -113,3 +113,26 @@ async def test_they_share_one_budget_of_blocks():
         me = net["me"]
         kept, warnings = within_budgets(await me.recall(), await me.status(), await me.peers())
         assert (len(kept), "7 blocks rest on m's word alone" in warnings[0]) == (3, True)
+
+
+@pytest.mark.parametrize("step", ["remove", "stop consulting"])
+async def test_dropping_a_discredited_introducer_gives_its_friends_no_fresh_say(step):
+    async with open_testnet(["me", "m", "s1", "s2"]) as net:
+        await link_all(net, ["me", "m", "s1"], ["m", "s2"])
+        for name in ("s1", "s2"):
+            await introduce(net, "m", "me", name)
+            await net[name].remove_peer(net["m"].id)  # So it passes on none of the lies.
+        for number in range(12):
+            await net["m"].record(f"cheat{number}", 1.0)
+            await net.settle()
+            await net["me"].assess(f"cheat{number}")
+            await net["me"].record(f"cheat{number}", 0.0)
+        await net["s2"].record("honest", 0.0)
+        await net.settle()
+        assert (await net["me"].assess("honest")).verdict == "unknown"
+        if step == "remove":
+            await net["me"].remove_peer(net["m"].id)
+        else:
+            await net["me"].add_peer(net["m"].id, consult=False)
+        await net.settle()
+        assert (await net["me"].assess("honest")).verdict == "unknown"

@@ -36,7 +36,7 @@ _SORTED_AT_ONCE = 1024  # Authors, so that other work gets its turn.
 _QUERIES_AN_AUTHOR = 4  # What looking at one for a new follower counts as.
 
 
-class _Feed:
+class _Service:
     """What one follower has, as far as we know. It lasts until its link or its next positions."""
 
     def __init__(self, connection: Connection, request: Follow, epoch: int) -> None:
@@ -59,7 +59,7 @@ class _Feed:
         self.is_stirred = self.is_busy = self.was_behind = False
 
 
-class Feeds:
+class Followers:
     """Owns what each follower is known to have, and what each relay has cost it lately."""
 
     def __init__(
@@ -70,36 +70,36 @@ class Feeds:
         self._shares_local = shares_local
         self._held = held
         self._epoch = epoch
-        self._feeds: dict[str, _Feed] = {}
+        self._services: dict[str, _Service] = {}
         self._links: dict[str, Weights] = {}
         # By follower, and whether it syncs. It outlives a link, so redialling gains nothing.
         self._spent: dict[tuple[str, bool], tuple[float, dict[str, float]]] = {}
 
     def on_follow(self, connection: Connection, asker: Neighbour, request: Follow) -> None:
-        feed = self._feeds.get(asker.id)
+        service = self._services.get(asker.id)
         is_new = request.positions is not None
         cost = 1 + is_new * _QUERIES_AN_AUTHOR * len(self._held.by_author)
         refusal = _refusal(connection, asker, request.hops)
         if refusal or not asker.allowance.take_query(self._io.clock, cost):
-            self._feeds.pop(asker.id, None)
+            self._services.pop(asker.id, None)
             self._refuse(connection, request.number, refusal or "rate")
             return
         if is_new:
-            if not self._feeds:
+            if not self._services:
                 self._links = self._held.links()
-            was_busy = feed is not None and feed.is_busy
-            feed = self._feeds[asker.id] = _Feed(connection, request, self._epoch)
-            feed.unsorted.update(dict.fromkeys(self._held.by_author))
-            feed.is_busy = was_busy
-        elif feed is None or feed.request or feed.hops != request.hops:
+            was_busy = service is not None and service.is_busy
+            service = self._services[asker.id] = _Service(connection, request, self._epoch)
+            service.unsorted.update(dict.fromkeys(self._held.by_author))
+            service.is_busy = was_busy
+        elif service is None or service.request or service.hops != request.hops:
             raise ProtocolError("out-of-turn", "Follow")
-        feed.request = request
+        service.request = request
         self._stir(asker.id)
 
     def on_hurry(self, asker: Neighbour, hurry: Hurry) -> None:
-        feed = self._feeds.get(asker.id)
-        if feed and feed.request and feed.request.number == hurry.number:
-            feed.request = feed.request._replace(waits=False)
+        service = self._services.get(asker.id)
+        if service and service.request and service.request.number == hurry.number:
+            service.request = service.request._replace(waits=False)
             self._stir(asker.id)
 
     def serve_version_1(
@@ -123,19 +123,19 @@ class Feeds:
 
     def unlinked(self, peer: Neighbour) -> None:
         """Its link has ended, or another has replaced it."""
-        self._feeds.pop(peer.id, None)
+        self._services.pop(peer.id, None)
         if peer.record is None:
             for is_sync in (False, True):
                 self._spent.pop((peer.id, is_sync), None)
 
     def own_word_changed(self) -> None:
-        for follower, feed in list(self._feeds.items()):
-            feed.is_own_due = True
+        for follower, service in list(self._services.items()):
+            service.is_own_due = True
             self._stir(follower)
 
     def held_changed(self, authors: Iterable[str] = ()) -> None:
         """Call it also when the weight of one of our links may have changed."""
-        if not self._feeds:
+        if not self._services:
             return
         before, self._links = self._links, self._held.links()
         changed = dict.fromkeys(authors)
@@ -143,48 +143,50 @@ class Feeds:
         for relay in sorted(relays):  # Another of an author's routes may now be the better one.
             changed |= dict.fromkeys(self._held.brought_by(relay))
         distances = {author: self._held.distance(author) for author in changed}
-        for follower, feed in list(self._feeds.items()):
-            near = [a for a, far in distances.items() if far < feed.hops or a in feed.admitted]
+        for follower, service in list(self._services.items()):
+            near = [
+                a for a, far in distances.items() if far < service.hops or a in service.admitted
+            ]
             if near or relays:
-                feed.unsorted.update(dict.fromkeys(near))
+                service.unsorted.update(dict.fromkeys(near))
                 self._stir(follower)
 
     def start_over(self, epoch: int) -> None:
         """Our change numbers have gone back, so no follower's cursors can be trusted."""
         self._epoch = epoch
-        for follower, feed in list(self._feeds.items()):
-            feed.cursors, feed.is_own_due = {}, True
-            feed.unsorted.update(dict.fromkeys(feed.routes))
+        for follower, service in list(self._services.items()):
+            service.cursors, service.is_own_due = {}, True
+            service.unsorted.update(dict.fromkeys(service.routes))
             self._stir(follower)
 
     def _stir(self, follower: str) -> None:
-        feed = self._feeds[follower]
-        feed.is_stirred = True
-        if feed.request and not feed.is_busy:
+        service = self._services[follower]
+        service.is_stirred = True
+        if service.request and not service.is_busy:
             self._io.background(self._serve(follower))
 
     def _serve(self, follower: str) -> Work[None]:
-        """One job at a time for each follower, even as its feed is replaced."""
-        feed = self._feeds.get(follower)
-        while feed and feed.request and feed.is_stirred:
-            feed.is_stirred, feed.is_busy = False, True
+        """One job at a time for each follower, even as its service is replaced."""
+        service = self._services.get(follower)
+        while service and service.request and service.is_stirred:
+            service.is_stirred, service.is_busy = False, True
             try:
-                yield from self._send_page(follower, feed, feed.request)
+                yield from self._send_page(follower, service, service.request)
             except Error as error:
                 log.error("%s", error)
-                if self._feeds.get(follower) is feed:
-                    del self._feeds[follower]
-                    self._refuse(feed.connection, feed.request.number, "storage")
-            if feed := self._feeds.get(follower):
-                feed.is_busy = False
+                if self._services.get(follower) is service:
+                    del self._services[follower]
+                    self._refuse(service.connection, service.request.number, "storage")
+            if service := self._services.get(follower):
+                service.is_busy = False
 
-    def _send_page(self, follower: str, feed: _Feed, request: Follow) -> Work[None]:
-        for author in list(feed.unsorted)[:_SORTED_AT_ONCE]:
-            del feed.unsorted[author]
-            self._sort(follower, feed, author)
-        is_sorted = not feed.unsorted
-        links = {r: w for r, w in self._links.items() if r != follower and feed.hops > 1}
-        old, news, reweighed = feed.links, {}, {}
+    def _send_page(self, follower: str, service: _Service, request: Follow) -> Work[None]:
+        for author in list(service.unsorted)[:_SORTED_AT_ONCE]:
+            del service.unsorted[author]
+            self._sort(follower, service, author)
+        is_sorted = not service.unsorted
+        links = {r: w for r, w in self._links.items() if r != follower and service.hops > 1}
+        old, news, reweighed = service.links, {}, {}
         for relay in {**old, **links}:
             was, now = old.get(relay), links.get(relay)
             if was and now and is_reweighed(was, now):
@@ -192,10 +194,10 @@ class Feeds:
                     reweighed[relay] = _is_close(was, now)
             elif was != now:
                 news[relay] = now
-        own = self._own_due(feed)
+        own = self._own_due(service)
         spent, epoch = self._spent_lately(follower, request.is_sync), self._epoch
         relays: defaultdict[str, list[Due]] = defaultdict(list)
-        for due, ways in feed.due.values():
+        for due, ways in service.due.values():
             relays[min(ways, key=lambda relay: spent.get(relay, 0.0))].append(due)
 
         def fill(store: Store) -> Page:
@@ -208,88 +210,92 @@ class Feeds:
         page = Page(spent, self._shares_local)
         if own or relays or reweighed or not is_sorted:
             page = yield from self._io.read(fill)
-        if self._feeds.get(follower) is not feed or feed.request is None or epoch != self._epoch:
+        if (
+            self._services.get(follower) is not service
+            or service.request is None
+            or epoch != self._epoch
+        ):
             return
         self._spent[follower, request.is_sync] = self._io.clock, page.spent
-        self._note_sent(feed, page)
-        feed.is_own_due |= bool(own and not page.has_own_word)
+        self._note_sent(service, page)
+        service.is_own_due |= bool(own and not page.has_own_word)
         news |= {relay: links[relay] for relay in page.reweighed}
-        behind = page.behind or bool(feed.left_out)
+        behind = page.behind or bool(service.left_out)
         # Ceasing to be behind is no news by itself, or a relay could have us send it for ever.
-        if page.entries or news or behind > feed.was_behind or not feed.request.waits:
+        if page.entries or news or behind > service.was_behind or not service.request.waits:
             more, entries = page.more or not is_sorted, tuple(page.entries.values())
-            feed.request, feed.was_behind = None, behind
-            feed.links = {relay: weights for relay, weights in (old | news).items() if weights}
-            feed.connection.send(
+            service.request, service.was_behind = None, behind
+            service.links = {relay: weights for relay, weights in (old | news).items() if weights}
+            service.connection.send(
                 FollowPage(request.number, self._epoch, more, behind, link_fields(news), entries)
             )
         elif not is_sorted:
-            feed.is_stirred = True
+            service.is_stirred = True
 
-    def _own_due(self, feed: _Feed) -> Due | None:
-        if not feed.is_own_due:
+    def _own_due(self, service: _Service) -> Due | None:
+        if not service.is_own_due:
             return None
-        feed.is_own_due = False
-        routes = None if self._id in feed.routes else (OWN_WORD,)
-        return Due(self._id, 0, routes, False, feed.cursors.get(self._id, Cursors()), Cursors())
+        service.is_own_due = False
+        routes = None if self._id in service.routes else (OWN_WORD,)
+        return Due(self._id, 0, routes, False, service.cursors.get(self._id, Cursors()), Cursors())
 
-    def _sort(self, follower: str, feed: _Feed, author: str) -> None:
+    def _sort(self, follower: str, service: _Service, author: str) -> None:
         """Work out what the follower lacks of an author. It then goes to the back of the queue."""
-        feed.due.pop(author, None)
+        service.due.pop(author, None)
         if author == self._id:
             return
         routes = best_routes(
             [
                 route
                 for route in self._held.routes_to(author)
-                if len(route.path) < feed.hops
+                if len(route.path) < service.hops
                 and follower not in route.path
                 and route.path[0] in self._links
             ],
             self._links,
         )
-        if not self._admit(feed, author, routes[0].path[0] if routes else None):
+        if not self._admit(service, author, routes[0].path[0] if routes else None):
             routes = ()
-        known = feed.routes.get(author, ())
+        known = service.routes.get(author, ())
         if isinstance(known, bytes) and known == checksum(routes):
-            known = feed.routes[author] = routes
+            known = service.routes[author] = routes
         last = self._held.holdings.get(author, Holding()).last if routes else Cursors()
-        cursors = feed.cursors.get(author, Cursors())
+        cursors = service.cursors.get(author, Cursors())
         cursors = Cursors(*[at if at <= end else 0 for at, end in zip(cursors, last, strict=True)])
         if known != routes or cursors != last:
             distance = len(routes[0].path) if routes else 1
             changed = None if known == routes else routes
             is_drift = changed is not None and _is_drift(known, routes)
             ways = [route.path[0] for route in routes] or [""]
-            feed.due[author] = Due(author, distance, changed, is_drift, cursors, last), ways
+            service.due[author] = Due(author, distance, changed, is_drift, cursors, last), ways
 
-    def _admit(self, feed: _Feed, author: str, relay: str | None) -> bool:
-        feed.left_out.pop(author, None)
+    def _admit(self, service: _Service, author: str, relay: str | None) -> bool:
+        service.left_out.pop(author, None)
         if relay is None:
-            if (left := feed.admitted.pop(author, None)) is not None:
-                feed.crowd[left] -= 1
-                if feed.left_out:
-                    feed.unsorted[feed.left_out.popitem()[0]] = None
+            if (left := service.admitted.pop(author, None)) is not None:
+                service.crowd[left] -= 1
+                if service.left_out:
+                    service.unsorted[service.left_out.popitem()[0]] = None
             return False
-        if author not in feed.admitted:
-            if not has_place(len(feed.admitted), feed.crowd[relay], len(self._links)):
-                feed.left_out[author] = None
+        if author not in service.admitted:
+            if not has_place(len(service.admitted), service.crowd[relay], len(self._links)):
+                service.left_out[author] = None
                 return False
-            feed.admitted[author] = relay
-            feed.crowd[relay] += 1
+            service.admitted[author] = relay
+            service.crowd[relay] += 1
         return True
 
-    def _note_sent(self, feed: _Feed, page: Page) -> None:
-        feed.cursors |= page.cursors
+    def _note_sent(self, service: _Service, page: Page) -> None:
+        service.cursors |= page.cursors
         for author, routes, _, _ in page.entries.values():
             if routes:
-                feed.routes[author] = routes
+                service.routes[author] = routes
             elif routes is not None:
-                del feed.routes[author]
-                feed.cursors.pop(author, None)
+                del service.routes[author]
+                service.cursors.pop(author, None)
         for author in (*page.cursors, *page.entries):
-            feed.due.pop(author, None)
-            feed.unsorted[author] = None
+            service.due.pop(author, None)
+            service.unsorted[author] = None
 
     def _spent_lately(self, follower: str, is_sync: bool) -> dict[str, float]:
         then, spent = self._spent.get((follower, is_sync), (0.0, {}))

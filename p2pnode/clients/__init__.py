@@ -1,0 +1,1 @@
+"""Owns the bridge to a running qBittorrent or Transmission: bans go in, and ratings come out."""

@@ -1,0 +1,1 @@
+"""Owns the published blocklists that the node goes by, and what overrules them."""
