@@ -22,7 +22,7 @@ test-minimum: $(MINIMUM)/.developing
 	$(MINIMUM)/bin/python -m pytest
 
 test-long: $(VENV)/.developing
-	$(BIN)/python -m pytest --hypothesis-profile long
+	HONEST_REPEATS=20 $(BIN)/python -m pytest --hypothesis-profile long
 	$(BIN)/p2pnode testnet soak --minutes 30
 
 fuzz-files: $(VENV)/.developing

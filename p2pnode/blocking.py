@@ -151,7 +151,7 @@ def run_in_thread(
 @contextlib.asynccontextmanager
 async def for_threads(node: AsyncNode, home: Path) -> AsyncIterator[Node]:
     """A node of the running event loop, as other threads can call it."""
-    async with BlockingPortal() as portal:
+    async with unwrapped(BlockingPortal()) as portal:
         shared = Node(portal, node, home)
         try:
             yield shared

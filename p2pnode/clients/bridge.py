@@ -121,11 +121,10 @@ class Bridge:
                 verified = began
                 gate.refresh()
             wanted = Wanted(gate.blocks, self._met, gate.lists_version, listed)
-            if not access.observe and (
-                is_due or enforced is None or enforced[0] is not wanted.blocks
-            ):
+            is_news = enforced is not wanted.blocks or remote.may_have_restarted
+            if not access.observe and (is_due or is_news):
                 remote.enforce(wanted, verify=is_due)
-            enforced = wanted
+            enforced = wanted.blocks
             self._tell(
                 "watching", version=remote.version, rates=remote.rates, bans=len(gate.blocks)
             )

@@ -47,6 +47,10 @@ class QBittorrent:
             if not self.version[:1].isdigit() or len(self.version) > 40:
                 raise ValueError("no version")
 
+    @property
+    def may_have_restarted(self) -> bool:
+        return self._enforced is None
+
     def check(self, feed_sources: Sequence[str]) -> None:
         """Our bans go beside the user's."""
 
@@ -130,8 +134,8 @@ class QBittorrent:
     def _follow_torrents(self) -> None:
         news = self._api.sync_maindata(self._response)
         self._response = news["rid"]
-        if news.get("full_update"):
-            self._torrents = {}
+        if news.get("full_update"):  # The library logs in again without a word.
+            self._torrents, self._enforced = {}, None
         for key, changes in news.get("torrents", {}).items():
             self._torrents.setdefault(key, {}).update(changes)
         for key in news.get("torrents_removed", ()):

@@ -29,6 +29,8 @@ _NO_LOG.disabled = True
 
 
 class Transmission:
+    may_have_restarted = False  # It keeps its list on disk.
+
     def __init__(self, access: Access, record: Record) -> None:
         self._access = access
         self._record = record

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 BENCHMARKS = (
     *("queries", "hops", "storage", "footprint", "replay"),
     *("warnings", "following", "stalls"),
-    *("models", "testnet", "bittorrent"),
+    *("models", "testnet", "bittorrent", "feeds", "clients"),
     *("floods", "kills", "interruptions", "churn"),
 )
 

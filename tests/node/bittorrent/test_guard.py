@@ -13,54 +13,9 @@ import pytest
 from p2pnode import InputError, blocking
 from p2pnode.bittorrent import attach, sampling
 from p2pnode.bittorrent.observer import _SMART_BAN
-from p2pnode_testnet.swarm import add_torrent, corrupt, make_torrent, quiet_session, wait_until
-from tests.support import LOOPBACK, identity
-
-# These are only ever put to a filter. Peers that are really met have loopback addresses.
-CHEAT, OTHER = "203.0.113.7", "203.0.113.8"
-SEEDER = "127.0.0.2"
-SIZE = 1 << 20
-
-
-@pytest.fixture
-def node(tmp_path):
-    with blocking.open_node(tmp_path / "node", share_local_addresses=True) as node:
-        yield node
-
-
-@pytest.fixture
-def friend(tmp_path, node):
-    with contextlib.ExitStack() as stack:
-        opening = blocking.open_node(tmp_path / "friend", LOOPBACK, share_local_addresses=True)
-        friend = stack.enter_context(opening)
-        node.join(friend.invite(), name="friend")
-        friend.stop = stack.close
-        yield friend
-
-
-@pytest.fixture
-def session():
-    return quiet_session("127.0.0.3")
-
-
-class Seeder:
-    def __init__(self, folder, files=None, flags=lt.create_torrent.v1_only):
-        self.path = folder / "album"
-        self.path.mkdir(parents=True)
-        for name, size in (files or {"song.mp3": SIZE}).items():
-            (self.path / name).write_bytes(os.urandom(size))
-        self.torrent = make_torrent(self.path, 64 * 1024, flags)
-        self.session = quiet_session(SEEDER)
-        self.handle = add_torrent(self.session, self.torrent, folder)
-        self.endpoint = SEEDER, self.session.listen_port()
-
-
-def run_until(guard, session, check):
-    wait_until(lambda: (guard.handle(session.pop_alerts()), check())[1], "the session")
-
-
-def is_filtered(session, address):
-    return bool(session.get_ip_filter().access(address) & 1)
+from p2pnode_testnet.swarm import add_torrent, corrupt, make_torrent, wait_until
+from tests.node.bittorrent.support import CHEAT, OTHER, SEEDER, SIZE, Seeder, is_filtered, run_until
+from tests.support import identity
 
 
 def blocked(guard):

@@ -8,8 +8,6 @@ import contextlib
 import json
 import re
 import signal
-import socket
-import subprocess
 import sys
 from pathlib import Path
 
@@ -18,10 +16,18 @@ import libtorrent as lt
 
 from p2pnode.cli import main as p2pnode
 from p2pnode_testnet.swarm import make_torrent, wait_until
+from tests.node.clients.programs import (
+    CONTROL_PORT,
+    launch,
+    qbittorrent,
+    set_up_namespace,
+    shakes_hands,
+    transmission,
+)
 
-CHEAT, HONEST = "203.0.113.7", "203.0.113.8"  # Given to the namespace's loopback interface.
+CHEAT, HONEST = "203.0.113.7", "203.0.113.8"
 DISTRUSTED = [CHEAT, "203.0.113.6", "198.51.100.20", "2001:db8::1"]
-PEER_PORT, CONTROL_PORT, API_PORT = 6881, 9091, 7412
+API_PORT = 7412
 
 
 def export(home, path):
@@ -38,18 +44,8 @@ class Transmission:
 
     def __init__(self, folder, home, format):
         token = (home / "blocklist-token").read_text().strip()
-        settings = {
-            "blocklist-enabled": True,
-            "blocklist-url": f"http://127.0.0.1:{API_PORT}/v1/blocklist.{format}?token={token}",
-            "download-dir": str(folder),
-            "peer-port": PEER_PORT,
-            "rpc-bind-address": "127.0.0.1",
-            "rpc-port": CONTROL_PORT,
-        }
-        off = ("dht", "lpd", "pex", "port-forwarding", "utp")
-        settings |= {f"{name}-enabled": False for name in off}
-        (folder / "settings.json").write_text(json.dumps(settings))
-        self.command = ["transmission-daemon", "--foreground", "--config-dir", folder]
+        url = f"http://127.0.0.1:{API_PORT}/v1/blocklist.{format}?token={token}"
+        self.command = transmission(folder, blocklist_enabled=True, blocklist_url=url)
 
     def start(self, http, torrent):
         self.http = http
@@ -91,17 +87,7 @@ class QBittorrent:
 
     def __init__(self, folder, home, format):
         self.folder, self.home, self.path = folder, home, folder / f"list.{format}"
-        (folder / "qBittorrent" / "config").mkdir(parents=True)
-        (folder / "qBittorrent" / "config" / "qBittorrent.conf").write_text(
-            "[LegalNotice]\nAccepted=true\n"
-            "[BitTorrent]\nSession\\DHTEnabled=false\nSession\\LSDEnabled=false\n"
-            f"Session\\PeXEnabled=false\nSession\\Port={PEER_PORT}\n"
-            "Session\\InterfaceAddress=127.0.0.1\nSession\\QueueingSystemEnabled=false\n"
-            "[Network]\nPortForwardingEnabled=false\n"
-            "[Preferences]\nConnection\\ResolvePeerCountries=false\nWebUI\\UseUPnP=false\n"
-            f"WebUI\\Address=127.0.0.1\nWebUI\\Port={CONTROL_PORT}\nWebUI\\LocalHostAuth=false\n"
-        )
-        self.command = ["qbittorrent-nox", f"--profile={folder}"]
+        self.command = qbittorrent(folder)
 
     def start(self, http, torrent):
         self.http = http
@@ -133,28 +119,8 @@ CLIENTS = {
 }
 
 
-def shakes_hands(source, info_hash):
-    hello = b"\x13BitTorrent protocol" + bytes(8) + info_hash + source.encode().ljust(20)
-    with (
-        contextlib.suppress(ConnectionError),
-        socket.create_connection(("127.0.0.1", PEER_PORT), 30, (source, 0)) as peer,
-    ):
-        peer.sendall(hello)
-        return peer.recv(20) == hello[:20]
-    return False
-
-
-def launch(stack, command):
-    process = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE))
-    stack.callback(process.kill)
-    return process
-
-
 def main(name, format, folder):
-    assert [interface for _, interface in socket.if_nameindex()] == ["lo"]
-    subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
-    for address in (CHEAT, HONEST):
-        subprocess.run(["ip", "address", "add", f"{address}/32", "dev", "lo"], check=True)
+    set_up_namespace()
     home = folder / "home"
     (folder / "album.flac").write_bytes(bytes(range(256)) * 256)
     torrent = make_torrent(folder / "album.flac")

@@ -11,6 +11,7 @@ with atheris.instrument_imports(include=["p2pnode", "p2pnode_protocol", "p2pnode
     from p2pnode.files.allowlist import read_allowlist
     from p2pnode.files.reader import read_ratings
     from p2pnode.files.toml_text import read_config
+    from p2pnode.runtime.world import RealWorld
     from p2pnode.settings import check_settings
     from p2pnode_protocol.errors import InputError
     from p2pnode_testnet.graphs import read_graph
@@ -18,7 +19,13 @@ with atheris.instrument_imports(include=["p2pnode", "p2pnode_protocol", "p2pnode
     from p2pnode_testnet.scenarios import SHIPPED
     from p2pnode_testnet.scenarios.scenario import Scenario
 
-from tests.node.files import test_layouts, test_times, test_usual_files, test_workbooks
+from tests.node.files import (
+    test_blocklists,
+    test_layouts,
+    test_times,
+    test_usual_files,
+    test_workbooks,
+)
 
 TABLES = [
     *test_layouts.SAVED.values(),
@@ -108,6 +115,10 @@ READERS = [
     (read_graph, GRAPHS),
     (read_qws, ["Name,Reliability,Class\na,73,4\nb,60,1\n"]),
     (read_allowlist, ["198.51.100.4 # mine\n2001:db8::/32\n::ffff:1.2.3.0/120\n"]),
+    (
+        lambda path: RealWorld(None).fetch_feed(str(path), ""),
+        [*test_blocklists.LINES, *test_blocklists.SAVED.values()],
+    ),
     (lambda path: check_settings(read_config(path)), ['hops = 2\nlisten = "127.0.0.1:0"\n']),
     (lambda path: Scenario(str(path)), [path.read_bytes() for path in SHIPPED.glob("*.toml")]),
 ]

@@ -15,7 +15,8 @@ def figures(capsys, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["queries", "hops", "storage", "footprint", "churn", "following", "stalls"]
+    "name",
+    ["queries", "hops", "storage", "footprint", "churn", "following", "stalls", "feeds", "clients"],
 )
 def test_a_benchmark_gives_figures(capsys, name):
     measured = figures(capsys, name)
