@@ -17,6 +17,7 @@ from .node import Node as AsyncNode
 from .results import VerdictChange
 from .runtime import opening
 from .runtime.home import Home
+from .runtime.tasks import unwrapped
 
 __all__ = ["Node", "open_node"]
 

@@ -49,7 +49,10 @@ class Remote(Protocol):
 
     version: str
     rates: bool
-    may_have_restarted: bool  # Between two looks, and since the last `enforce`.
+
+    @property
+    def may_have_restarted(self) -> bool:
+        """Between two looks, and since the last `enforce`."""
 
     def check(self, feed_sources: Sequence[str]) -> None:
         """Raises `InputError` if banning there would undo something of the user's."""
