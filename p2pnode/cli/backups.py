@@ -42,6 +42,7 @@ def backup(home: Path, file: Path, encrypt: bool, as_json: bool) -> None:
 @click.pass_obj
 def restore(home: Path, file: Path, as_json: bool) -> None:
     """Bring back the identity, history and peers in a backup FILE. Stop the node first."""
+    from ..clients.records import forgotten_names
     from ..runtime.backup import restore_backup
     from ..runtime.home import Home
 
@@ -50,6 +51,8 @@ def restore(home: Path, file: Path, as_json: bool) -> None:
     show(as_json, result, f"Restored node {node_id[:8]} in {home}.")
     if replaced:
         note(f"What was there before is now in {replaced}.")
+    for name in forgotten_names(home):
+        note(f"No backup holds a password: run `p2pnode client add` again, with --name {name}.")
 
 
 def _passphrase(is_new: bool) -> str:

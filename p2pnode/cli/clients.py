@@ -53,6 +53,10 @@ def add(
     access = Access(kind, place, user, password, observe, not no_interests, serve_at)
     added = add_client(home, access, name, sources)
     show(as_json, added, f"Added {added.name}, version {added.version}.")
+    if name is None and added.name.startswith(f"{kind}-"):
+        note(
+            f"If this is an earlier {kind} that has moved, remove it, and add it with that --name."
+        )
     if not added.rates:
         note("This version counts no peer's bytes, so the node only bans there, and rates nobody.")
     if not running:

@@ -92,6 +92,8 @@ class Bridge:
         with contextlib.closing(connect(access, self._record, self._lifted)) as remote:
             if access.observe and any(self._record.changes().values()):
                 remote.leave()
+            if not (access.observe or self._record.changes()):  # It may have changed since `add`.
+                remote.check([feed.source for feed in self._node.feeds()])
             gate = Gate(self._node, Policy(observe=access.observe))
             gate.refresh()
             gate.vet(dict.fromkeys(filter(None, remote.banned()), _UNKNOWN))  # A feed's, say.

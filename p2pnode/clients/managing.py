@@ -8,9 +8,9 @@ from pathlib import Path
 
 from p2pnode_protocol.errors import Error, InputError, quote
 
-from ..errors import HomeError, HomeInUseError
+from ..errors import HomeError, HomeInUseError, NetworkError
 from ..results import Client
-from .records import Access, Record, all_records
+from .records import Access, Record, all_records, check_url
 from .remote import RefusedError, Remote
 
 _LOCK_SECONDS = 45.0  # For a bridge that is in the middle of a call to its client.
@@ -39,7 +39,7 @@ def add_client(home: Path, access: Access, name: str | None, feed_sources: Seque
         )
     if record is None:
         taken = [one.name for one in records]
-        if name in taken:
+        if name in taken and not _has_moved(Record(home, name), access):
             raise InputError(f"a client is already named {quote(name)}: choose another name")
         free = (f"{access.kind}-{number}" for number in range(2, len(taken) + 3))
         record = Record(home, name or next(one for one in (access.kind, *free) if one not in taken))
@@ -100,6 +100,17 @@ def leave(record: Record, lifted: dict[str, float] | None = None) -> None:
     record.delete()
 
 
+def _has_moved(record: Record, new: Access) -> bool:
+    """If nothing answers at its old URL. It keeps its bans then."""
+    old = record.access()
+    if old.kind == new.kind and not record.refusal():
+        try:
+            connect(old, record).close()
+        except NetworkError:
+            return True
+    return False
+
+
 def _url_of(record: Record) -> str | None:
     with contextlib.suppress(HomeError):
         return record.access().url
@@ -108,7 +119,11 @@ def _url_of(record: Record) -> str | None:
 
 def _find(home: Path, who: str | None) -> Record:
     records = all_records(home)
-    found = [one for one in records if who is None or who.rstrip("/") in (one.name, _url_of(one))]
+    if not records:
+        raise InputError("this node has no clients")
+    found = [one for one in records if who in (None, one.name)]
+    with contextlib.suppress(InputError):
+        found = found or [one for one in records if _url_of(one) == check_url(who)]
     if len(found) == 1:
         return found[0]
     which = "give the name of a client" if who is None else f"no client is named {quote(who)}"

@@ -17,7 +17,7 @@ from .remote import TIMEOUT_SECONDS, Facts, RefusedError, Torrent, Wanted, facts
 _FACTS_AT_ONCE = 50  # So that a first look at a large library delays no ban.
 _BANS_AT_ONCE = 200
 _UNMET_BANS = 10_000  # Its list is slow to change beyond that. The rest are banned when met.
-_SAVED_SECONDS = 30.0  # Well past the few after which it writes its settings to disk.
+_SAVED_SECONDS = 10.0  # Past the few after which it writes its settings to disk.
 
 
 class QBittorrent:
@@ -107,9 +107,8 @@ class QBittorrent:
         ours = dict(self._own_bans())
         if self._enforced is None:  # A new session: what is back now was lifted in vain.
             ours |= {address: "" for address in self._lifted if address in present}
-        for address, when in list(self._lifted.items()):
-            if address in present or now - when > _SAVED_SECONDS:
-                del self._lifted[address]
+        for address in present & self._lifted.keys():
+            del self._lifted[address]
         new = [address for address in bans if address not in present]
         self._keep(ours | {address: bans[address] for address in new})
         for start in range(0, len(new), _BANS_AT_ONCE):
@@ -136,6 +135,10 @@ class QBittorrent:
         self._response = news["rid"]
         if news.get("full_update"):  # The library logs in again without a word.
             self._torrents, self._enforced = {}, None
+        elif self._enforced is not None:  # It has run on, so it has saved what we lifted.
+            for address, when in list(self._lifted.items()):
+                if time.monotonic() - when > _SAVED_SECONDS:
+                    del self._lifted[address]
         for key, changes in news.get("torrents", {}).items():
             self._torrents.setdefault(key, {}).update(changes)
         for key in news.get("torrents_removed", ()):

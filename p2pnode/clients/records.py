@@ -119,6 +119,12 @@ def all_records(home: Path) -> list[Record]:
     return [Record(home, name) for name in names if _NAME.fullmatch(name)]
 
 
+def forgotten_names(home: Path) -> list[str]:
+    """Of the clients whose bans a restore has brought back, without the way to reach them."""
+    names = {path.parent.name for path in (home / _FOLDER).glob("*/changes.json")}
+    return sorted(filter(_NAME.fullmatch, names - {one.name for one in all_records(home)}))
+
+
 def check_url(value: object) -> str:
     text = check_text(value, "URL", 2048)
     if "@" in text:

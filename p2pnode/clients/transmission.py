@@ -36,7 +36,7 @@ class Transmission:
         self._record = record
         self._facts: dict[str, Facts] = {}
         self._wasted: dict[str, int] = {}
-        self._enforced: tuple[frozenset[str], int] | None = None
+        self._enforced: tuple[frozenset[str], str] | None = None
         self._feeds_text: tuple[int, str] | None = None
         self._rules = -1  # As it counted them after our last list.
         url = urlsplit(access.url)
@@ -45,8 +45,8 @@ class Transmission:
         with self._explaining():
             self._api: Any = transmission_rpc.Client(
                 protocol="https" if url.scheme == "https" else "http",
-                username=access.user,
-                password=access.password,
+                username=_as_utf8(access.user),
+                password=_as_utf8(access.password),
                 host=host,
                 port=url.port or (443 if url.scheme == "https" else 80),
                 path=f"{base}/rpc",
@@ -97,7 +97,9 @@ class Transmission:
         return list(self._record.changes().get("bans", ()))
 
     def enforce(self, wanted: Wanted, *, verify: bool) -> None:
-        state = frozenset(wanted.blocks), wanted.lists_version
+        if self._feeds_text is None or self._feeds_text[0] != wanted.lists_version:
+            self._feeds_text = wanted.lists_version, self._format(wanted.feed_blocks())
+        state = frozenset(wanted.blocks), self._feeds_text[1]
         if state == self._enforced and not verify:
             return
         with self._explaining():
@@ -112,8 +114,6 @@ class Transmission:
             )
         is_standing = settings["blocklist-enabled"] and settings["blocklist-size"] == self._rules
         if state != self._enforced or not is_standing:
-            if self._feeds_text is None or self._feeds_text[0] != wanted.lists_version:
-                self._feeds_text = wanted.lists_version, self._format(wanted.feed_blocks())
             self._record.put_changes(changes | {"bans": sorted(wanted.blocks)})
             self._load(self._format(list(wanted.blocks.values())) + self._feeds_text[1])
             self._enforced = state
@@ -121,8 +121,11 @@ class Transmission:
     def leave(self) -> None:
         changes = self._record.changes()
         with self._explaining():
-            is_ours = MARK in self._settings()["blocklist-url"]
-        if "url" in changes and is_ours:
+            url = self._settings()["blocklist-url"]
+        if "url" in changes and MARK not in url and url != changes["url"]:
+            with self._explaining():  # The user's new list takes the place of ours.
+                self._fetch("its new list, and so still has ours: check its blocklist-url")
+        elif "url" in changes:  # After a crash it has its old URL back, but still our rules.
             self._load("")
             with self._explaining():
                 self._api.set_session(
@@ -149,18 +152,21 @@ class Transmission:
             )
             with serving(body.encode(), place) as url, self._explaining():
                 self._api.set_session(blocklist_url=url, blocklist_enabled=True)
-                try:
-                    self._api.blocklist_update(_UPDATE_SECONDS)
-                except transmission_rpc.TransmissionError as error:
-                    if type(error) is not transmission_rpc.TransmissionError:
-                        raise
-                    raise NetworkError(
-                        f"Transmission cannot fetch its list from this machine at {place.host}: "
-                        "add it again with --serve-at and an address that it can reach"
-                    ) from None
+                self._fetch(
+                    f"its list from this machine at {place.host}: "
+                    "add it again with --serve-at and an address that it can reach"
+                )
                 self._rules = self._settings()["blocklist-size"]
         except OSError as error:
             raise NetworkError(f"cannot serve Transmission its list ({error.strerror})") from None
+
+    def _fetch(self, what: str) -> None:
+        try:
+            self._api.blocklist_update(_UPDATE_SECONDS)
+        except transmission_rpc.TransmissionError as error:
+            if type(error) is not transmission_rpc.TransmissionError:
+                raise
+            raise NetworkError(f"Transmission cannot fetch {what}") from None
 
     def _settings(self) -> dict[str, Any]:
         return dict(self._api.get_session().fields)
@@ -194,6 +200,11 @@ class Transmission:
                 f"what answers at {self._access.url} is not Transmission's RPC: check the URL, "
                 "and that its rpc-host-whitelist has this name"
             ) from None
+
+
+def _as_utf8(text: str | None) -> str | None:
+    """The library sends a login as Latin-1, and Transmission reads it as UTF-8."""
+    return text and text.encode(errors="surrogateescape").decode("latin-1")
 
 
 def _is_replaceable(url: str) -> bool:

@@ -16,7 +16,9 @@ class Skipped(Enum):
 
 
 _MOST_BLOCKED_LEVEL = 127
-_WIDEST = 2**31  # Half of IPv4 on one line is a mistake, and would cut a client off.
+# Half of all hosts' addresses on one line is a mistake, and would cut a client off.
+_HALF_OF_IPV4, _HALF_OF_IPV6 = 2**31, 2**60
+_IPV6_HOSTS = 2**61, 2**62  # 2000::/3, in /64s.
 _V4 = r"(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(\d{1,3})"
 _DASH = r"\s*[-\u2010-\u2015\u2212\ufffd]\s*"  # The last is an en dash in another code page.
 # Nearly every line of a large list is one of these two.
@@ -58,7 +60,12 @@ def read_line(line: str) -> Span | Skipped | None:
     line = plain_text(line).replace('"', "").strip("\x1a \t")
     if not line or line[0] == "#":
         return Skipped.COMMENT
-    return _read_plain(line) or _read_labelled(line)
+    plain, labelled = _read_plain(line), _read_labelled(line)
+    if (
+        type(plain) is tuple and type(labelled) is tuple
+    ):  # A label such as "DE" looks like an IPv6 group.
+        return max(plain, labelled)
+    return plain or labelled
 
 
 def is_only_a_blocklists(line: str) -> bool:
@@ -71,7 +78,7 @@ def is_only_a_blocklists(line: str) -> bool:
 def _checked(first: int, last: int, level: str | None) -> Span | Skipped | None:
     if level and int(level) > _MOST_BLOCKED_LEVEL:
         return Skipped.ALLOWED
-    return (first, last) if 0 <= last - first < _WIDEST else None
+    return (first, last) if 0 < last - first + 1 < _HALF_OF_IPV4 else None
 
 
 def _read_plain(line: str) -> Span | Skipped | None:
@@ -120,6 +127,8 @@ def _between(first: _Address, last: _Address, level: str | None) -> Span | Skipp
     if level and int(level) > _MOST_BLOCKED_LEVEL:
         return Skipped.ALLOWED
     low, high = int(first) >> 64, int(last) >> 64
+    if min(high + 1, _IPV6_HOSTS[1]) - max(low, _IPV6_HOSTS[0]) >= _HALF_OF_IPV6:
+        return None
     if low >> 48 in (0x64, 0x2002) or low >> 32 == 0x2001_0000:  # It may stand for IPv4.
         subjects = [canonical_subject(str(end))[3:] for end in (first, last)]
         if subjects[0] == subjects[1] and "/" not in subjects[0]:

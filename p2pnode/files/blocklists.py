@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections import Counter
@@ -25,6 +26,8 @@ _LINE_LETTERS = 65_536
 _HEAD_BYTES = 4096
 _MEMBERS = 1000
 _SAMPLE_LINES = 200
+# What an archive may hold beside its lists.
+_NO_LIST = re.compile(r"read.?me|licen|copying|change|info|\.(md|nfo|url|html?|ds_store)\b", re.I)
 _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
 
 
@@ -57,7 +60,9 @@ class _Reading:
                 elif found is not Skipped.COMMENT:
                     good += 1
                     counts["spared"] += 1
-            if good or not name:  # An archive may also hold a file to read first.
+            if name and bad and not good and not _NO_LIST.search(name):
+                raise FileFault(f"{name}which is in it, lists no address: get a new copy")
+            if good or not name:
                 counts.update(good=good, bad=bad)
                 self.first_bad_line = self.first_bad_line or first_bad_line
 

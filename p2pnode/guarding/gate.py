@@ -6,6 +6,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -67,7 +68,7 @@ class Gate:
         self._surveyed = -math.inf
         self._is_lifted = False
         self.blocks: Mapping[str, Block] = {}  # Replaced, never changed.
-        self.lists_version = 0  # It rises when a feed or the allow-list may have changed.
+        self.lists_version = 0  # It rises when a feed, or what overrules one, may have changed.
 
     def turns_away(self, subject: str) -> bool:
         return subject in self.blocks and not self._policy.observe
@@ -96,7 +97,6 @@ class Gate:
         is_edited = version_of(self._node.home / FILE_NAME) != self._allowlist_version
         if found.missed or is_edited:
             self._surveyed = -math.inf
-            self.lists_version += 1
             self._read_again()
             self._look_again()
             self.refresh()
@@ -107,6 +107,7 @@ class Gate:
         """Take in changes of verdict. It asks nobody, since a private rating may be the cause."""
         for subject, verdict in verdicts.items():
             asked, [held] = self._asked.get(subject), self._node.recall(subject)
+            self.lists_version += bool(held.overruled_feeds)
             if asked and asked.answer and asked.answer.verdict != verdict:
                 answer = self._node.assess(subject, asked.meeting.categories, hops=0)
                 if held.verdict != verdict and not asked.meeting.is_private:
@@ -192,6 +193,7 @@ class Gate:
                 for subject, answer in self._held.items()
             ]
         answers, self._surveyed = self._node.recall(prefix="ip:"), time.monotonic()
+        self.lists_version += 1  # A dealing that overruled a feed may have faded.
         return answers
 
     def _ask(self, subjects: Mapping[str, Meeting], are_met: bool = False) -> None:
@@ -199,11 +201,7 @@ class Gate:
         for subject, meeting in subjects.items():
             if not self.allowlist.spares(subject):
                 groups[meeting].append(subject)
-        answers = {
-            answer.subject: answer
-            for (categories, is_private), group in groups.items()
-            for answer in self._node.assess_many(group, categories, 0 if is_private else None)
-        }
+        answers = {answer.subject: answer for answer in self._assess(groups)}
         peers, now = self._node.peers(), time.monotonic()
         with self._lock:
             for subject, meeting in subjects.items():
@@ -214,6 +212,17 @@ class Gate:
                 self._asked[subject] = _Asked(answer, meeting, now, met)
             if not self._is_lifted:
                 self._enforce(peers)
+
+    def _assess(self, groups: Mapping[Meeting, list[str]]) -> list[Assessment]:
+        """All at once, so that a silent friend is waited for only once."""
+
+        def assess(meeting: Meeting) -> list[Assessment]:
+            hops = 0 if meeting.is_private else None
+            return self._node.assess_many(groups[meeting], meeting.categories, hops)
+
+        with ThreadPoolExecutor(len(groups) or 1) as pool:
+            found = pool.map(assess, groups) if len(groups) > 1 else map(assess, groups)
+            return [answer for answers in found for answer in answers]
 
     def _enforce(self, peers: Sequence[Peer]) -> None:
         names = peer_names(peers)

@@ -1,6 +1,7 @@
 """A backup is one SQLite file: a copy of the database, with the key and the settings added."""
 
 import contextlib
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -33,6 +34,8 @@ AskPassphrase = Callable[[], str]
 
 _KEY, _ENCRYPTED_KEY = "key", "key.scrypt-fernet"
 _FILES = {_KEY: SECRET, "config.toml": CONFIG, "allowlist": ALLOWLIST}
+# Which of a client's bans are the node's. Without it they would pass for the user's, for good.
+_CLIENT_FILE = re.compile(r"clients/\w[\w.-]{0,63}/changes\.json", re.ASCII)
 
 
 def write_backup(home: Home, target: Path, ask: AskPassphrase | None = None) -> str:
@@ -53,6 +56,8 @@ def write_backup(home: Home, target: Path, ask: AskPassphrase | None = None) -> 
                 for name, expected in _FILES.items()
                 if (home.path / name).exists()
             }
+            for file in home.path.glob("clients/*/changes.json"):
+                files[file.relative_to(home.path).as_posix()] = file.read_bytes()
             if ask:
                 files[_ENCRYPTED_KEY] = encrypt(files.pop(_KEY), ask())
             with draft_in(target.absolute().parent) as draft:
@@ -104,6 +109,11 @@ def _restore(
             schema.sync_to_disk(draft)
             for name in files.keys() & _FILES.keys():
                 write_private(folder / name, files[name])
+            for name in filter(_CLIENT_FILE.fullmatch, map(str, files)):
+                if not (file := home.path / name).exists():  # Or it is newer than the backup's.
+                    for parent in (file.parent.parent, file.parent):
+                        parent.mkdir(mode=0o700, exist_ok=True)
+                    write_private(file, files[name])
         except (OSError, sqlite3.Error, DamagedError) as error:
             is_damaged = isinstance(error, DamagedError) or schema.is_damage(error)
             cause = "it is damaged" if is_damaged else getattr(error, "strerror", error)

@@ -65,7 +65,8 @@ class RealWorld:
 def _read_file(path: Path, version: str) -> tuple[bytes, str] | None:
     now = str(allowlist.version_of(path))
     if not path.is_file():
-        raise FileFault("there is no such file: check the path")
+        what = "this is no plain file" if path.exists() else "there is no such file"
+        raise FileFault(f"{what}: check the path")
     try:
         return None if now == version else (read_bytes(path, FEED), now)
     except OSError as error:

@@ -203,16 +203,18 @@ def seeder(folder):
 
 def transmission(folder):
     alice, album = User(folder / "alice"), Album(folder, MIB)
-    login = {"rpc_authentication_required": True, "rpc_username": "me", "rpc_password": PASSWORD}
+    password = "пароль/#@"
+    as_sent = password.encode().decode("latin-1")
+    login = {"rpc_authentication_required": True, "rpc_username": "me", "rpc_password": password}
     launch(stack, programs.transmission(folder, **login))
     within(60, lambda: listens(CONTROL_PORT))
-    api = transmission_rpc.Client(port=CONTROL_PORT, username="me", password=PASSWORD)
+    api = transmission_rpc.Client(port=CONTROL_PORT, username="me", password=as_sent)
     api.add_torrent(album.torrent)
     within(60, lambda: shakes_hands(HONEST, album.hash))
     before = api.get_session()
     adding = ("client", "add", "transmission", f"127.0.0.1:{CONTROL_PORT}", "--user", "me")
     assert "refused the name or the password" in alice.attempt(*adding, input="x").stderr
-    alice(*adding, input=PASSWORD)
+    alice(*adding, input=password)
     (feed := folder / "feed.cidr").write_text("203.0.113.128/25")
 
     def served():

@@ -189,6 +189,38 @@ def test_a_typo_is_named(alice, client, arguments, cause):
     assert alice.json("client", "list") == []
 
 
+def test_the_users_later_ban_of_a_lifted_address_survives_a_restart(alice, client, monkeypatch):
+    monkeypatch.setattr("p2pnode.clients.qbittorrent._SAVED_SECONDS", 0.01)
+    alice("client", "add", "qbittorrent", client.url)
+    with alice.running():
+        alice("rate", CHEAT, "bad")
+        until_banned(client, CHEAT)
+        alice("retract", CHEAT)
+        until_banned(client)
+        after_some_looks(client)
+        client.bans, client.session = [USERS_BAN, CHEAT], 2
+        after_some_looks(client)
+    assert CHEAT in client.bans
+
+
+def test_our_bans_stay_ours_through_a_restore_and_a_move_of_the_client(alice, client, tmp_path):
+    with mock_qbittorrent() as before:
+        alice("rate", CHEAT, "bad")
+        alice("client", "add", "qbittorrent", before.url)
+        with alice.running():
+            wait_until(lambda: before.bans, "the ban")
+        alice("backup", tmp_path / "backup")
+        alice.home = tmp_path / "new home"
+        assert "--name qbittorrent" in alice.attempt("restore", tmp_path / "backup").err
+        alice("client", "add", "qbittorrent", before.url)
+        moving = ("client", "add", "qbittorrent", client.url, "--name", "qbittorrent")
+        assert "already named" in alice.attempt(*moving).err
+    client.bans += before.bans
+    alice(*moving)
+    alice("client", "remove", client.url.removeprefix("http://"))
+    assert client.bans == [USERS_BAN]
+
+
 class Transmission(http.server.BaseHTTPRequestHandler):
     """Version 4.1, spoken to in the older form."""
 
@@ -254,8 +286,25 @@ def test_transmission_4_1_rates_a_leecher_and_an_empty_list_lifts_its_ban(alice,
         wait_until(lambda: not is_banned(), "the ban to end")
 
 
+def test_a_good_dealing_overrules_a_feed_in_transmission(alice, transmission, tmp_path):
+    (file := tmp_path / "list").write_text(f"{OTHER}-{USERS_BAN}")
+    alice("feed", "add", file)
+    alice("client", "add", "transmission", transmission.url)
+    with alice.running():
+        wait_until(lambda: OTHER in str(transmission.rules), "the ban")
+        alice("rate", OTHER, "good")
+        wait_until(lambda: OTHER not in str(transmission.rules), "the ban to end")
+    transmission.settings["blocklist-url"] = ""  # As after a crash, which keeps the rules.
+    assert USERS_BAN in str(transmission.rules)
+    alice("client", "remove")
+    assert USERS_BAN not in str(transmission.rules)
+
+
 def test_the_users_own_list_in_transmission_is_not_replaced(alice, transmission):
+    alice("client", "add", "transmission", transmission.url)
     transmission.settings |= {"blocklist-enabled": True, "blocklist-url": "http://127.0.0.1:1/mine"}
     refused = alice.attempt("client", "add", "transmission", transmission.url)
     assert "p2pnode feed add 'http://127.0.0.1:1/mine'" in refused.err
+    with alice.running():
+        alice.until("offline")
     assert transmission.settings["blocklist-url"].endswith("/mine")

@@ -37,6 +37,8 @@ LINES = {
     "2001:db8:0:1::/64": SIX,
     "2001:DB8:0:1::7": SIX,
     "2001:db8:0:1:: - 2001:db8:0:1::ffff , 000 , x": SIX,
+    "DE:2001:db8:0:1::-2001:db8:0:1::ffff": SIX,
+    "2001:db8:0:1::-2001:db8:0:1::ffff": SIX,
     "dead:beef:2001:db8:0:1::-2001:db8:0:1::ffff": SIX,
 }
 TEXT = "# Ünïcode, and: a comment\n203.0.113.8/30\n203.0.113.8/30\n\n2001:db8:0:1::/64"
@@ -82,7 +84,14 @@ def test_each_way_of_saving_a_list(way):
 @pytest.mark.parametrize(
     "line",
     [
-        *("203.0.113.256", "203.0.113", "203.0.113.0/33", "203.0.113.9-203.0.113.1", "0.0.0.0/0"),
+        *(
+            "203.0.113.256",
+            "203.0.113",
+            "203.0.113.0/33",
+            "203.0.113.9-203.0.113.1",
+            "0.0.0.0/1",
+            "::/0",
+        ),
         *("203.0.113.1-2001:db8::1", "example.org", "0.0.0.0 example.org", "\x1b[2Jhello"),
     ],
 )
@@ -124,6 +133,7 @@ def test_a_range_loses_only_its_private_part():
         (b"<!DOCTYPE html><html>203.0.113.1", "web page"),
         (SAVED["gzipped"][:-9], "cut short"),
         (SAVED["zipped"][:-30], "cut short"),
+        (zipped(a="203.0.113.1", level1="<p>Unavailable</p>"), "level1.* lists no address"),
         (b"1" * 70_000, "on one line"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
