@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from p2pnode_protocol.ratings import Rating
 
     from .errors import ClosedError, HomeError, HomeInUseError, MissedChangesError, NetworkError
+    from .explaining import explain
     from .node import Node
     from .results import (
+        Advised,
         Assessment,
         Changes,
         Checkup,
@@ -18,8 +20,10 @@ if TYPE_CHECKING:
         Dial,
         Feed,
         Gap,
+        Heard,
         Offer,
         Peer,
+        Similar,
         Status,
         Synced,
         VerdictChange,
@@ -28,6 +32,7 @@ if TYPE_CHECKING:
     from .runtime.opening import open_node
 
 __all__ = [
+    "Advised",
     "Assessment",
     "Changes",
     "Checkup",
@@ -37,6 +42,7 @@ __all__ = [
     "Error",
     "Feed",
     "Gap",
+    "Heard",
     "HomeError",
     "HomeInUseError",
     "InputError",
@@ -46,10 +52,12 @@ __all__ = [
     "Offer",
     "Peer",
     "Rating",
+    "Similar",
     "Status",
     "Synced",
     "VerdictChange",
     "Witness",
+    "explain",
     "open_node",
 ]
 
@@ -58,6 +66,7 @@ _MODULES = (
     "p2pnode_protocol.errors",
     "p2pnode.errors",
     "p2pnode.results",
+    "p2pnode.explaining",
     "p2pnode.runtime.opening",
 )
 

@@ -67,6 +67,8 @@ class Node:
     disallow = _blocking(AsyncNode.disallow)
     doctor = _blocking(AsyncNode.doctor)
     feeds = _blocking(AsyncNode.feeds)
+    find_nodes = _blocking(AsyncNode.find_nodes)
+    heard = _blocking(AsyncNode.heard)
     history = _blocking(AsyncNode.history)
     import_ratings = _blocking(AsyncNode.import_ratings)
     interests = _blocking(AsyncNode.interests)
@@ -86,8 +88,11 @@ class Node:
     retract = _blocking(AsyncNode.retract)
     separate_peer = _blocking(AsyncNode.separate_peer)
     set_interests = _blocking(AsyncNode.set_interests)
+    set_peer = _blocking(AsyncNode.set_peer)
     status = _blocking(AsyncNode.status)
     sync = _blocking(AsyncNode.sync)
+    track_record = _blocking(AsyncNode.track_record)
+    undo = _blocking(AsyncNode.undo)
 
     def verdict_changes(self) -> Iterator[VerdictChange]:
         """Every change of verdict from this call on. The iterator ends when the node stops.

@@ -12,6 +12,7 @@ from p2pnode_protocol.checks import (
     check_categories,
     check_flag,
     check_integer,
+    check_number,
     check_positive,
     check_text,
 )
@@ -19,7 +20,7 @@ from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.interests import check_interests
 from p2pnode_protocol.invitations import read_invitation
 from p2pnode_protocol.ratings import Rating
-from p2pnode_protocol.subjects import canonical_subject
+from p2pnode_protocol.subjects import as_typed, canonical_subject, current_form
 
 from .core import Core, Work, check_peer_name
 from .errors import MissedChangesError
@@ -27,7 +28,19 @@ from .files.allowlist import parse_network
 from .files.feed_sources import check_source, name_for
 from .models.catalogue import check_model
 from .models.choosing import best_first
-from .results import Assessment, Changes, Checkup, Feed, Offer, Peer, Status, Synced, VerdictChange
+from .results import (
+    Advised,
+    Assessment,
+    Changes,
+    Checkup,
+    Feed,
+    Heard,
+    Offer,
+    Peer,
+    Status,
+    Synced,
+    VerdictChange,
+)
 from .settings import check_sync_hops, check_timeout
 
 T = TypeVar("T")
@@ -92,8 +105,9 @@ class Node:
         """
         name, names = canonical_subject(subject), check_categories(categories)
         is_partial = check_flag(partial_similarity, "partial_similarity")
+        typed = as_typed(subject, name)
         return await self._driver.call(
-            lambda core: core.assess(name, names, hops, model, timeout, params, is_partial)
+            lambda core: core.assess(name, typed, names, hops, model, timeout, params, is_partial)
         )
 
     async def assess_many(
@@ -109,10 +123,12 @@ class Node:
         """Assess many subjects at once, and return the assessments in the same order."""
         if isinstance(subjects, str | bytes) or not isinstance(subjects, Iterable):
             raise InputError(f"bad subjects {quote(subjects)}: give a list of subjects")
-        wanted, names = [canonical_subject(s) for s in subjects], check_categories(categories)
+        given, names = list(subjects), check_categories(categories)
+        wanted = list(map(canonical_subject, given))
+        typed = {name: as_typed(text, name) for text, name in zip(given, wanted, strict=True)}
+        terms = names, hops, model, timeout, params
         answers: list[Assessment] = await self._in_batches(
-            list(dict.fromkeys(wanted)),
-            lambda core, batch: core.assess_many(batch, names, hops, model, timeout, params),
+            list(typed), lambda core, batch: core.assess_many({s: typed[s] for s in batch}, *terms)
         )
         by_subject = {answer.subject: answer for answer in answers}
         return [by_subject[name] for name in wanted]
@@ -173,6 +189,7 @@ class Node:
         aspects: Mapping[str, float] | None = None,
         measures: Mapping[str, float] | None = None,
         private: bool = False,
+        note: str | None = None,
     ) -> Rating:
         """Store how a dealing went, and settle who advised well. Both are on disk on return."""
         details = {
@@ -182,8 +199,34 @@ class Node:
             "aspects": aspects,
             "measures": measures,
             "private": private,
+            "note": note,
         }
         return await self._driver.call(lambda core: core.record(subject, score, time, **details))
+
+    async def undo(self, subject: str | None = None) -> Rating:
+        """Take back the last rating made, of this subject or of any, and all that it taught.
+
+        Raises `InputError` if there is none.
+        """
+        name = None if subject is None else canonical_subject(subject)
+        return await self._driver.call(lambda core: core.undo(name))
+
+    async def heard(self, text: str | None = None, *, limit: int = 50) -> list[Heard]:
+        """Others' ratings that the node holds, newest first.
+
+        `text` is looked for, in any case, in their subjects, notes, topics and categories, and in
+        the names of the peers that made them.
+        """
+        words = "" if text in (None, "") else check_text(text, "text", limits.NOTE_BYTES)
+        most = check_integer(limit, "limit", 1, 1_000_000)
+        return await self._driver.call(
+            lambda core: core.heard(current_form(words).casefold(), most)
+        )
+
+    async def find_nodes(self, prefix: str) -> list[str]:
+        """The ids that start so, of the nodes that this one has added, rated or heard of."""
+        start = check_text(prefix, "prefix").lower()
+        return await self._driver.call(lambda core: core.find_nodes(start))
 
     async def retract(self, subject: str) -> int:
         """Delete all of this node's ratings of a subject, and return how many there were."""
@@ -223,6 +266,22 @@ class Node:
         peer_id, endpoint = parse_address(address)
         label, asks = check_peer_name(name), check_flag(consult, "consult")
         return await self._driver.call(lambda core: core.add_peer(peer_id, endpoint, label, asks))
+
+    async def set_peer(
+        self, id: str, *, name: str | None = None, volume: float | None = None
+    ) -> Peer:
+        """Rename a peer, or scale its say by a `volume` from 0, which mutes it, to 1.
+
+        Raises `InputError` if it is no peer, or the name is another's.
+        """
+        (peer_id, _), label = parse_address(id), check_peer_name(name)
+        share = None if volume is None else check_number(volume, "volume", 0.0, 1.0)
+        return await self._driver.call(lambda core: core.set_peer(peer_id, label, share))
+
+    async def track_record(self, id: str) -> list[Advised]:
+        """The recent dealings on which this peer had advised, oldest first."""
+        peer_id, _ = parse_address(id)
+        return await self._driver.call(lambda core: core.track_record(peer_id))
 
     async def remove_peer(self, id: str) -> None:
         """End the link, and forget the peer. Raises `InputError` if it is none."""

@@ -34,6 +34,15 @@ class Gap:
 
 
 @dataclass(frozen=True, slots=True)
+class Similar:
+    """A subject that differs only in case, and how own and held ratings judge it."""
+
+    subject: str
+    verdict: Verdict
+    trust: float
+
+
+@dataclass(frozen=True, slots=True)
 class Assessment:
     subject: str
     model: str
@@ -53,6 +62,7 @@ class Assessment:
     warning_window: float | None = None  # For an address: as `window`, for its bad ratings.
     feeds: tuple[str, ...] = ()  # Those that list this address, and so make it distrusted.
     overruled_feeds: tuple[str, ...] = ()  # Those that lose to the allow-list or to own dealings.
+    similar: tuple[Similar, ...] = ()  # None of them counts here.
 
     def counted(self, ratings: Sequence[Rating]) -> list[Rating]:
         """Those of one rater's ratings, own or a witness's, that were young enough to count."""
@@ -85,6 +95,29 @@ class Peer:
     warning: str | None = None  # Of a wrong clock or a cloned home.
     via: str | None = None  # The id of the relay that carries its link.
     shares_say_with: str | None = None  # The peer that answers for it, since an introduction.
+    volume: float = 1.0  # What `set_peer` has turned its say down to. At 0 it is muted.
+    say: float = 0.5  # The weight of its own word under `ipbs-guarded`. A new friend's is 0.5.
+    why_low: str | None = None  # If that is less than a new friend's.
+
+
+@dataclass(frozen=True, slots=True)
+class Advised:
+    """A dealing on which a peer had given advice."""
+
+    subject: str
+    time: float
+    score: float
+    favoured: bool  # Whether the peer, with those behind it, had spoken for the subject.
+    say: float  # What its record was worth afterwards.
+
+
+@dataclass(frozen=True, slots=True)
+class Heard:
+    """Another node's rating. `path` runs from the first neighbour to its author, `id`."""
+
+    id: str
+    path: tuple[str, ...]
+    rating: Rating
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,18 +1,17 @@
 """`ask`."""
 
+import dataclasses
 from pathlib import Path
 
 import click
 
 from p2pnode_protocol.subjects import doubt_about
 
-from ..results import Assessment, Peer
+from ..results import Assessment, Similar
 from .arguments import parse_params
 from .evidence import evidence_tree
 from .output import console, json_option, note, show
-from .session import PeerNames, is_running, open_session
-
-_CATCH_UP_SECONDS = 1.5
+from .session import PeerNames, catch_up, open_session, text_option
 
 
 @click.command()
@@ -27,18 +26,30 @@ _CATCH_UP_SECONDS = 1.5
     default=True,
     help="Also weigh peers by their interest in these categories.  [default: yes]",
 )
+@text_option
 @json_option
 @click.pass_obj
 def ask(
-    home: Path, /, subject: str, params: tuple[str, ...], as_json: bool, **question: object
+    home: Path,
+    /,
+    subject: str,
+    params: tuple[str, ...],
+    as_text: bool,
+    as_json: bool,
+    **question: object,
 ) -> None:
     """Ask the peers about SUBJECT: a node, an IP address, a torrent or any name."""
     question["params"] = parse_params(params)
     with open_session(home, dials=True) as session:
+        catch_up(session)
         names = PeerNames(session)
-        if not is_running(session):  # Friends may have news of those who are offline now.
-            session.call(list[Peer], "reach_peers", timeout=_CATCH_UP_SECONDS)
-        answer = session.call(Assessment, "assess", subject=names.resolve(subject), **question)
+        meant = names.resolve(subject, as_text)
+        answer = session.call(Assessment, "assess", subject=meant, **question)
+        if meant != subject:  # A name must not hide what was said of the same text.
+            text = session.call(Assessment, "assess", subject=subject, **question)
+            if text.own or text.witnesses:
+                hidden = Similar(text.subject, text.verdict, text.trust)
+                answer = dataclasses.replace(answer, similar=(hidden,))
     if doubt := doubt_about(answer.subject):
         note(f"p2pnode: {doubt}")
     if as_json:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Protocol
 import anyio
 import click
 
-from p2pnode_protocol.addresses import Endpoint, parse_endpoint
+from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.scopes import Scope, scope_of
 
 from ..clients.bridges import serve_clients
@@ -25,9 +25,9 @@ from ..runtime.home import Home
 from ..runtime.opening import open_driver
 from ..runtime.remembered import as_flags, read_remembered, remember, still_holding
 from ..runtime.sockets.driver import REAL_SURROUNDINGS, SocketDriver, Surroundings
-from ..runtime.sockets.listening import LOOPBACK, is_wildcard
+from ..runtime.sockets.listening import is_wildcard
 from ..runtime.tasks import background_tasks
-from ..settings import Settings, check_settings
+from ..settings import FOR_RUN, Settings, check_settings
 from .output import counted, json_option, log_to_stderr, show
 from .session import attempts
 from .streams import drop_stuck_output, never_wait_for_stderr
@@ -88,16 +88,19 @@ def run(
     harness: str | None,
     as_json: bool,
 ) -> None:
-    """Run the node until SIGINT, SIGTERM or SIGHUP. It prints its address once it is ready.
+    """Run the node, until `p2pnode stop` or Ctrl-C.
 
-    It remembers --listen, --public, --relay and --advertise for the next time.
+    It prints its address once it is ready, and remembers --listen, --public, --relay and
+    --advertise for the next time.
     """
     home = Home(path)
     place = {"listen": listen, "public": public, "relay": relay, "advertise": advertise}
     flags = check_settings({**place, "open": is_open or None})
-    told = home.read_config() | flags
-    api = None if http is None else _parse_http(http)
-    level = logging.DEBUG if verbose else logging.INFO
+    told = home.read_config(for_run=True) | flags
+    api, is_verbose = told.pop("http", None), told.pop("verbose", False) or verbose
+    if http is not None:
+        api = FOR_RUN["http"](http, "--http address")
+    level = logging.DEBUG if is_verbose else logging.INFO
     log_to_stderr(log, level, "%(asctime)s %(levelname)s %(message)s")
     never_wait_for_stderr()
     _allow_more_descriptors()
@@ -114,12 +117,6 @@ def _allow_more_descriptors() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
-def _parse_http(text: str) -> Endpoint:
-    is_port = text.removeprefix(":").isdigit()
-    address = f"{LOOPBACK}:{text.removeprefix(':')}" if is_port else text
-    return parse_endpoint(address, "--http address", any_port=True)
-
-
 async def _serve(
     home: Home, plan: _Plan, api: Endpoint | None, harness: Harness | None, as_json: bool
 ) -> None:
@@ -134,6 +131,7 @@ async def _serve(
             if harness:
                 tasks = await stack.enter_async_context(background_tasks())
                 tasks.start_soon(harness.attend, driver)
+            driver.orders["stop"] = _stop
             show_clients = partial(setattr, driver.io, "clients")
             await stack.enter_async_context(serve_clients(home.path, node, show_clients))
             ready = {"id": node.id, "address": node.address}
@@ -151,6 +149,10 @@ async def _serve(
                 drop_stuck_output()
             log.info("stopping on %s", signal.Signals(await anext(signals)).name)
     log.info("stopped")
+
+
+async def _stop() -> None:
+    signal.raise_signal(signal.SIGTERM)
 
 
 async def _start_patiently(

@@ -1,12 +1,16 @@
 """An assessment as a tree: who said what, when, by which path and with what weight."""
 
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from p2pnode_protocol.errors import quote
 from p2pnode_protocol.field_kinds import Categories, Flag, NamedNumbers, Number
 from p2pnode_protocol.field_kinds import Text as TextKind
+from p2pnode_protocol.identity import is_node_id
 from p2pnode_protocol.ratings import DETAILS, FIELDS, GOOD, Field, Rating
 
+from ..explaining import explain
 from ..results import Assessment, Gap
 from .output import ago, counted, printable
 
@@ -21,6 +25,7 @@ _DETAILS_SHOWN = [
     for field in FIELDS
     if field.name in DETAILS and isinstance(field.kind, kind)
 ]
+_DETAILS_SHOWN.sort(key=lambda field: field.name == "note")  # Last, so it can pass for no other.
 _VERDICT_STYLES = {"trust": "bold green", "distrust": "bold red", "unknown": "bold yellow"}
 _GAPS = {
     "offline": "is offline",
@@ -37,13 +42,14 @@ def evidence_tree(answer: Assessment, names: Mapping[str, str]) -> "Tree":
     def name(node_id: str) -> str:
         return names.get(node_id, node_id[:8])
 
-    figures = f"trust {answer.trust:.2f}, confidence {answer.confidence:.2f}, {answer.model}"
     tree = Tree(
         _text(
             (f"{names.get(answer.subject, answer.subject)}: ", "bold"),
             (answer.verdict, _VERDICT_STYLES[answer.verdict]),
-            (f"  ({figures}{'' if answer.complete else ', incomplete'})", ""),
+            (_figures(answer), "dim"),
         )
+        .append("\n")
+        .append(_text((explain(answer, names), "")))
     )
     for feed in answer.feeds:
         tree.add(_text((f"listed by the feed {feed}", "bold red")))
@@ -65,14 +71,25 @@ def evidence_tree(answer: Assessment, names: Mapping[str, str]) -> "Tree":
         weight = f"  weight {witness.weight:.3f}"
         node.label = _text((name(witness.id), "bold"), (weight, ""), (marks, "yellow"))
         _add_ratings(node, witness.ratings, answer)
-    if not (answer.own or answer.witnesses):
-        tree.add(_text(("nobody who was asked has rated it", "dim")))
+    for other in answer.similar:
+        flag = " --text" * is_node_id(answer.subject)
+        line = f"another subject, {quote(other.subject)}, has been rated: {other.verdict}"
+        tree.add(_text((f"{line} (`p2pnode ask {shlex.quote(other.subject)}{flag}`)", "yellow")))
     for gap in answer.gaps:
         tree.add(_text((describe_gap(gap, names), "yellow")))
     for node_id in answer.clock_skew:
         skew = f"clock skew: ignored ratings by {name(node_id)} dated over a day ahead"
         tree.add(_text((skew, "yellow")))
     return tree
+
+
+def _figures(answer: Assessment) -> str:
+    """Without a verdict, trust is little but the prior. A feed's verdict rests on no figure."""
+    parts = ["incomplete"] * (not answer.complete)
+    if answer.verdict != "unknown" and not answer.feeds:
+        trust = min(answer.trust, 0.49) if answer.trust < GOOD else answer.trust  # Never 0.50.
+        parts[:0] = f"trust {trust:.2f}", f"confidence {answer.confidence:.2f}", answer.model
+    return f"  ({', '.join(parts)})" if parts else ""
 
 
 def describe_gap(gap: Gap, names: Mapping[str, str]) -> str:
@@ -98,6 +115,8 @@ def _describe(field: Field, value: Any) -> str:
             return f"{field.name} {value:,.12g}"
         case Flag():
             return field.name
+        case TextKind() if field.name == "note":
+            return f'"{value}"'
     return f"{field.name} {value}"
 
 
@@ -106,7 +125,7 @@ def _add_ratings(node: "Tree", ratings: Sequence[Rating], answer: Assessment) ->
     counting = answer.counted(ratings)
     for rating in newest[:_RATINGS_SHOWN]:
         age = answer.time - rating.time
-        details = [ago(age), rating_details(rating), "too old to count" * (rating not in counting)]
+        details = [ago(age), "too old to count" * (rating not in counting), rating_details(rating)]
         score = (f"{rating.score:.2f}", "green" if rating.score >= GOOD else "red")
         node.add(_text(score, (f"  {', '.join(filter(None, details))}", "dim")))
     if older := newest[_RATINGS_SHOWN:]:

@@ -1,5 +1,6 @@
 """`peer`."""
 
+import contextlib
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,7 +21,7 @@ _Node = TypeVar("_Node", Peer, Offer)
 
 @click.group()
 def peer() -> None:
-    """Add, list, introduce and remove peers."""
+    """List, rename, mute, introduce, add and remove peers."""
 
 
 @peer.command()
@@ -42,24 +43,26 @@ def add(home: Path, address: str, name: str | None, no_consult: bool, as_json: b
 
 
 @peer.command("list")
+@click.option("-v", "--verbose", is_flag=True, help="With addresses, and the <p, c> of `ipbs`.")
 @json_option
 @click.pass_obj
-def list_peers(home: Path, as_json: bool) -> None:
-    """List the peers, with their links and their credibility <p, c>."""
+def list_peers(home: Path, verbose: bool, as_json: bool) -> None:
+    """List the peers, with their links, and the say that each has. A new friend's is 0.50."""
     with open_session(home) as session:
         peers, names = session.call(list[Peer], "peers"), PeerNames(session)
     rows = [
         (
             peer.name or "-",
-            peer.address,
-            "yes" if peer.consult else "no",
-            f"{peer.p:.3f}",
-            f"{peer.c:g}",
+            peer.id[:8],
+            f"{peer.say:.2f}",
             _link(peer, names),
+            peer.why_low or "",
+            *(peer.address, f"{peer.p:.3f}", f"{peer.c:g}") * verbose,
         )
         for peer in peers
     ]
-    lines = table(("NAME", "ADDRESS", "CONSULT", "P", "C", "LINK"), rows)
+    why = "WHY ITS SAY IS LOW" * any(peer.why_low for peer in peers)
+    lines = table(("NAME", "ID", "SAY", "LINK", why, *("ADDRESS", "P", "C") * verbose), rows)
     show(as_json, peers, *(lines if peers else ["No peers yet: try `p2pnode invite`."]))
 
 
@@ -72,6 +75,37 @@ def _link(peer: Peer, names: PeerNames) -> str:
     behind = "it has more than its budget lets in" if peer.behind else None
     head = peer.shares_say_with and f"shares one say with {names.short(peer.shares_say_with)}"
     return "; ".join(filter(None, (state, behind, head, peer.warning)))
+
+
+@peer.command("set")
+@click.argument("who", metavar="PEER")
+@click.option("--name", help="A new name for it.")
+@click.option("--mute/--unmute", default=None, help="Give it no say, or all that it has earned.")
+@click.option("--say", metavar="SHARE", help="Turn its say down to this share, like 50% or 0.5.")
+@json_option
+@click.pass_obj
+def set_peer(
+    home: Path, who: str, name: str | None, mute: bool | None, say: str | None, as_json: bool
+) -> None:
+    """Rename a peer, mute it, or turn its say down."""
+    if mute is not None and say is not None:
+        raise InputError("--say and --mute or --unmute contradict each other: give one")
+    if (name, mute, say) == (None, None, None):
+        raise InputError("nothing to set: give --name, --mute, --unmute or --say")
+    volume = _parse_share(say) if say is not None else None if mute is None else float(not mute)
+    with open_session(home) as session:
+        found = _find_peer(session, who)
+        changed = session.call(Peer, "set_peer", id=found.id, name=name, volume=volume)
+    why = f": {changed.why_low}" if changed.why_low else ""
+    show(as_json, changed, f"{label(changed)} has a say of {changed.say:.2f}{why}.")
+
+
+def _parse_share(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        share = float(text.strip().removesuffix("%")) / (100 if "%" in text else 1)
+        if 0 <= share <= 1:
+            return share
+    raise InputError(f"bad share {quote(text)}: give 0% to 100%, or a number from 0 to 1")
 
 
 @peer.command()

@@ -1,5 +1,6 @@
-"""`rate`, `retract` and `history`."""
+"""`rate`, `undo`, `retract` and `history`."""
 
+import time
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,9 +12,9 @@ from p2pnode_protocol.subjects import canonical_subject, doubt_about
 
 from .arguments import parse_amounts
 from .evidence import rating_details
-from .output import counted, json_option, note, show, table
+from .output import ago, counted, json_option, note, show, table
 from .progress import showing_progress
-from .session import PeerNames, is_running, open_session
+from .session import PeerNames, is_running, open_session, text_option
 
 _WORDS = {"good": 1.0, "bad": 0.0}
 
@@ -22,6 +23,7 @@ _WORDS = {"good": 1.0, "bad": 0.0}
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("subject")
 @click.argument("score")
+@click.option("--note", "why", metavar="TEXT", help="Say why, in up to 280 bytes. Friends see it.")
 @click.option("--category", "categories", multiple=True, help="What it was about. Repeatable.")
 @click.option("--value", type=float, help="What was at stake: bytes, money.")
 @click.option("--time", "when", metavar="WHEN", help="Unix seconds or ISO 8601.  [default: now]")
@@ -29,6 +31,7 @@ _WORDS = {"good": 1.0, "bad": 0.0}
 @click.option("--aspect", "aspects", metavar="NAME=SCORE", multiple=True, help="Repeatable.")
 @click.option("--measure", "measures", metavar="NAME=AMOUNT", multiple=True, help="Repeatable.")
 @click.option("--private", is_flag=True, help="Never let this rating leave the node.")
+@text_option
 @json_option
 @click.pass_obj
 def rate(
@@ -36,9 +39,11 @@ def rate(
     /,
     subject: str,
     score: str,
+    why: str | None,
     when: str | None,
     aspects: tuple[str, ...],
     measures: tuple[str, ...],
+    as_text: bool,
     as_json: bool,
     **details: object,
 ) -> None:
@@ -48,23 +53,46 @@ def rate(
         "time": None if when is None else _parse_time(when),
         "aspects": parse_amounts(aspects, "aspect", "quality=0.8"),
         "measures": parse_amounts(measures, "measure", "duration=42"),
+        **({} if why is None else {"note": why}),
     }
     with open_session(home) as session:
         names = PeerNames(session)
-        rating = session.call(Rating, "record", subject=names.resolve(subject), **details)
+        rating = session.call(Rating, "record", subject=names.resolve(subject, as_text), **details)
         if is_running(session) and (doubt := doubt_about(rating.subject)):  # Its log is elsewhere.
             note(f"p2pnode: {doubt}")
     show(as_json, rating, f"Rated {names.describe(rating.subject)} {rating.score:g}.")
 
 
 @click.command()
-@click.argument("subject")
+@click.argument("subject", required=False)
+@text_option
 @json_option
 @click.pass_obj
-def retract(home: Path, subject: str, as_json: bool) -> None:
-    """Delete this node's ratings of SUBJECT, and withdraw what it told its peers."""
+def undo(home: Path, subject: str | None, as_text: bool, as_json: bool) -> None:
+    """Take back your last rating, of SUBJECT or of anything.
+
+    Friends get back the credibility that it cost them.
+    """
     with open_session(home) as session:
-        count = session.call(int, "retract", subject=PeerNames(session).resolve(subject))
+        names = PeerNames(session)
+        meant = subject and names.resolve_rated(subject, as_text)
+        rating = session.call(Rating, "undo", subject=meant)
+    what = f"{names.describe(rating.subject)} {rating.score:g}"
+    show(
+        as_json, rating, f"Took back the rating of {what}, dated {ago(time.time() - rating.time)}."
+    )
+
+
+@click.command()
+@click.argument("subject")
+@text_option
+@json_option
+@click.pass_obj
+def retract(home: Path, subject: str, as_text: bool, as_json: bool) -> None:
+    """Delete all your ratings of SUBJECT, and withdraw them from your peers."""
+    with open_session(home) as session:
+        meant = PeerNames(session).resolve_rated(subject, as_text)
+        count = session.call(int, "retract", subject=meant)
     if not count and (doubt := doubt_about(canonical_subject(subject))):
         note(f"p2pnode: {doubt}")
     show(as_json, {"retracted": count}, f"Retracted {counted(count, 'rating')} of {subject}.")
@@ -78,7 +106,10 @@ def history(home: Path, subject: str | None, as_json: bool) -> None:
     """List this node's own ratings, oldest first."""
     with open_session(home) as session, showing_progress(home, session, "Reading the history"):
         names = PeerNames(session)
-        ratings = session.call(list[Rating], "history", subject=subject and names.resolve(subject))
+        ratings = session.call(list[Rating], "history", subject=subject)
+        if subject and (node_id := names.resolve(subject)) != subject:
+            ratings += session.call(list[Rating], "history", subject=node_id)
+            ratings.sort(key=lambda rating: rating.time)
     if as_json or not ratings:
         show(as_json, ratings, "No ratings.")
         return

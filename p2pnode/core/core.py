@@ -6,15 +6,27 @@ from typing import Any
 from p2pnode_protocol import limits, messages
 from p2pnode_protocol.addresses import Endpoint, format_address
 from p2pnode_protocol.channel import NoiseChannel
-from p2pnode_protocol.errors import ProtocolError
+from p2pnode_protocol.errors import InputError, ProtocolError
 from p2pnode_protocol.evaluations import Evaluation, VerifiedEvaluations
-from p2pnode_protocol.identity import Identity
+from p2pnode_protocol.identity import Identity, is_node_id
 from p2pnode_protocol.invitations import Invitation
 from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import Rating
-from p2pnode_protocol.subjects import Network
+from p2pnode_protocol.subjects import Network, as_typed
 
-from ..results import Assessment, Changes, Checkup, Feed, Offer, Peer, Status, Synced
+from ..models.ipbs.credibility import NEWCOMER
+from ..results import (
+    Advised,
+    Assessment,
+    Changes,
+    Checkup,
+    Feed,
+    Heard,
+    Offer,
+    Peer,
+    Status,
+    Synced,
+)
 from ..settings import Settings
 from ..store import PeerRecord
 from .context import Context
@@ -202,15 +214,18 @@ class Core:
         """`terms` are the further arguments of `pose`."""
         question = pose(self._settings, subject, *terms)
         if not question.hops:
-            return self._assessor.look(question)
+            return self._assessor.recall(question)
         return self._assessor.assess(question, self._changes.note)
 
-    def assess_many(self, subjects: Sequence[str], *terms: Any) -> Work[list[Assessment]]:
-        return all_of(self.assess(subject, *terms) for subject in subjects)
+    def assess_many(
+        self, subjects: Mapping[str, str | None], *terms: Any
+    ) -> Work[list[Assessment]]:
+        """Each subject with its spelling as typed."""
+        return all_of(self.assess(subject, typed, *terms) for subject, typed in subjects.items())
 
     def recall(self, subjects: Sequence[str], model: str | None) -> Work[list[Assessment]]:
         self._io.counters["progress.recall"] += len(subjects)
-        return all_of(self.assess(subject, (), 0, model) for subject in subjects)
+        return all_of(self.assess(subject, None, (), 0, model) for subject in subjects)
 
     def subjects(self, prefix: str) -> Work[list[str]]:
         return iter(
@@ -228,7 +243,18 @@ class Core:
         self, subject: str, score: float, time: float | None, **details: Any
     ) -> Work[Rating]:
         rating = check_rating(subject, score, self._io.time if time is None else time, **details)
-        return self._ledger.record(rating)
+        return self._ledger.record(rating, as_typed(subject, rating.subject))
+
+    def undo(self, subject: str | None) -> Work[Rating]:
+        return self._ledger.undo(subject)
+
+    def heard(self, text: str, limit: int) -> Work[list[Heard]]:
+        return self._held.browse(text, limit)
+
+    def find_nodes(self, prefix: str) -> Work[list[str]]:
+        stored = yield from self._io.read(lambda s: s.seen_authors(prefix) + s.subjects(prefix))
+        known = {self._id, *self._roster.peers, *self._held.nodes(), *filter(is_node_id, stored)}
+        return sorted(node for node in known if node.startswith(prefix))
 
     def retract(self, subject: str) -> Work[int]:
         return self._ledger.retract(subject)
@@ -253,11 +279,19 @@ class Core:
     def add_peer(
         self, peer_id: str, endpoint: Endpoint | None, name: str | None, consult: bool
     ) -> Work[Peer]:
-        peer = yield from self._admission.add_peer(peer_id, endpoint, name, consult)
+        yield from self._admission.add_peer(peer_id, endpoint, name, consult)
         if not consult:
             yield from self._held.forget_peers()
             self._on_weights()
-        return peer
+        return self._describe(peer_id)
+
+    def set_peer(self, peer_id: str, name: str | None, volume: float | None) -> Work[Peer]:
+        yield from self._admission.set_peer(peer_id, name, volume)
+        self._on_weights([peer_id])
+        return self._describe(peer_id)
+
+    def track_record(self, peer_id: str) -> Work[list[Advised]]:
+        return self._ledger.track_record(peer_id)
 
     def remove_peer(self, peer_id: str) -> Work[None]:
         line = yield from self._admission.remove_peer(peer_id)
@@ -282,14 +316,12 @@ class Core:
         self._reach.offers_changed()
 
     def separate_peer(self, peer_id: str) -> Work[Peer]:
-        peer = yield from self._admission.separate_peer(peer_id)
+        yield from self._admission.separate_peer(peer_id)
         self._on_weights()
-        return peer
+        return self._describe(peer_id)
 
     def peers(self) -> Work[list[Peer]]:
-        return at_once(
-            [self._roster.describe(one, self._held.is_behind(one)) for one in self._roster.peers]
-        )
+        return at_once(list(map(self._describe, self._roster.peers)))
 
     def reach_peers(self, seconds: float) -> Work[list[Peer]]:
         def reach() -> Work[None]:
@@ -309,7 +341,7 @@ class Core:
         return self._reach.invitations.invite(endpoint, name, seconds)
 
     def join(self, invitation: Invitation, name: str | None) -> Work[Peer]:
-        return self._reach.invitations.join(invitation, name)
+        return self._describe((yield from self._reach.invitations.join(invitation, name)))
 
     def add_feed(self, source: str, name: str, is_named: bool) -> Work[Feed]:
         return self._feeds.add(source, name, is_named)
@@ -361,6 +393,14 @@ class Core:
 
     # Between the rooms.
 
+    def _describe(self, peer_id: str) -> Peer:
+        if peer_id not in self._roster.peers:
+            raise InputError(f"{peer_id} has just been removed")
+        standing, held = self._ledger.standings.get(peer_id, NEWCOMER), self._held
+        return self._roster.describe(
+            peer_id, held.is_behind(peer_id), held.similarity(peer_id, ()), standing
+        )
+
     def _on_linked(self, line: Line) -> None:
         peer = self._roster.linked(line)
         self._reach.linked(line)
@@ -407,6 +447,7 @@ class Core:
             self._dossiers.forget_all()
         for subject in subjects if len(subjects) <= limits.MANY_CHANGES else ():
             self._dossiers.forget(subject)
+            self._dossiers.forget(subject.casefold())
         if subjects:
             self._assessor.evidence_changed()
             self._changes.recheck(subjects)

@@ -140,6 +140,9 @@ def locate_columns(
         name = column_name(known)
         if name is None or name in positions or known not in counts:
             continue
+        # Notes are shared, so only an export's are taken, or those that the user names.
+        if name == "note" and "private" not in counts and name not in options.renames.values():
+            continue
         if counts[known] > 1:
             raise FileFault(f"two columns are headed {quote(known)}: rename one", line)
         positions[name] = places[known]

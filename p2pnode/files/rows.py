@@ -45,6 +45,7 @@ class Row(NamedTuple):
     private: bool
     line: int
     # This order is public, so a new field of `Rating` goes here, with its default.
+    note: str | None = None
 
     @classmethod
     def of(cls, rater: str, rating: Rating) -> "Row":

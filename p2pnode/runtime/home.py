@@ -15,7 +15,7 @@ from ..errors import DamagedError, HomeError, HomeInUseError
 from ..files.limits import SECRET
 from ..files.loading import read_bytes
 from ..files.toml_text import read_config
-from ..settings import check_settings
+from ..settings import FOR_RUN, check_settings
 from ..store import schema
 from ..store.sqlite import SqliteStore
 from .private_files import locked_folder, write_private
@@ -37,14 +37,15 @@ class Home:
         self.tally_file = self.path / "node.db-tally"
         self.wal_file = self.path / "node.db-wal"
 
-    def read_config(self) -> dict[str, Any]:
+    def read_config(self, *, for_run: bool = False) -> dict[str, Any]:
         self.recover()
         with self._explaining():
             given = read_config(self.config_file) if self.config_file.exists() else {}
         try:
-            return check_settings(given)
+            checked = check_settings(given, for_run=True)
         except InputError as error:
             raise InputError(f"{self.config_file}: {error}") from None
+        return {name: value for name, value in checked.items() if for_run or name not in FOR_RUN}
 
     def read_identity(self) -> Identity:
         try:

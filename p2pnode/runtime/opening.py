@@ -124,7 +124,9 @@ async def open_driver(
             for listener in listeners:
                 tasks.start_soon(accept_forever, listener, tasks, driver.serve)
             if serves:
-                await stack.enter_async_context(serve_control(home.path, Node(driver)))
+                await stack.enter_async_context(
+                    serve_control(home.path, Node(driver), driver.orders)
+                )
                 tasks.start_soon(watcher.watch, lambda now: driver.run(partial(core.move, now)))
                 driver.run(core.keep_feeds_fresh)
             if dials:

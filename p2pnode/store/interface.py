@@ -11,6 +11,7 @@ from ..models.ipbs.credibility import Outcomes
 from .records import (
     Contact,
     Copy,
+    Entry,
     FeedRecord,
     Forgotten,
     Holding,
@@ -75,8 +76,11 @@ class Store(Protocol):
 
     def put_form(self, subject: str, form: str) -> None: ...
 
+    def cases(self, folded: str) -> list[str]:
+        """Other subjects that are, or have been, rated or held and fold to this. Sorted."""
+
     def knows(self, subject: str) -> bool:
-        """Whether there is any rating, foreign evaluation, old spelling or advice about it."""
+        """Whether there is any rating, foreign evaluation, other spelling or advice about it."""
 
     def has_ratings(self, subject: str) -> bool: ...
 
@@ -103,6 +107,15 @@ class Store(Protocol):
     def add_rating(self, rating: Rating) -> None: ...
 
     def delete_ratings(self, subject: str) -> int: ...
+
+    def take_last_rating(self, subject: str | None) -> Rating | None:
+        """Delete the one that was stored last, of that subject or of any."""
+
+    def journal(self) -> list[tuple[int, Entry]]:
+        """The last `limits.JOURNAL` entries, oldest first, each with its number."""
+
+    def put_entry(self, entry: Entry | None, number: int | None = None) -> None:
+        """With no number, it is a new one. None deletes."""
 
     def evaluation(self, subject: str) -> Evaluation | None:
         """The node's own."""
@@ -135,6 +148,9 @@ class Store(Protocol):
 
     def held(self, subject: str | None = None) -> list[Evaluation]:
         """Followed and synced evaluations, the newest of each author, by subject and author."""
+
+    def newest_held(self, before: int | None, limit: int) -> list[tuple[int, bytes]]:
+        """Held evaluations with their numbers in `changes`, the highest first."""
 
     def held_copy(self, subject: str, author: str) -> Copy | None: ...
 
@@ -174,6 +190,9 @@ class Store(Protocol):
 
     def seen_by(self, author: str, after: int, limit: int) -> tuple[list[bytes], int | None]:
         """Some of an author's seen evaluations, and the `after` to go on from, if any."""
+
+    def seen_authors(self, prefix: str) -> list[str]:
+        """Sorted."""
 
     def seen_copy(self, subject: str, author: str) -> Evaluation | None: ...
 

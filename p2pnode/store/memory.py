@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, insort
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import NamedTuple
 
 from p2pnode_protocol import limits
@@ -9,13 +10,14 @@ from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, sequence_at
 from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.ratings import GOOD, Rating
-from p2pnode_protocol.subjects import is_local_address
+from p2pnode_protocol.subjects import current_form, is_local_address
 
 from ..models.ipbs.credibility import NEWCOMER, Outcomes
 from .interface import update_standings
 from .records import (
     Contact,
     Copy,
+    Entry,
     FeedRecord,
     Forgotten,
     Holding,
@@ -57,6 +59,8 @@ class MemoryStore:
         self._settled: dict[str, tuple[Settled, float]] = {}
         self._forgotten: dict[str, Forgotten] = {}
         self._forms: dict[str, set[str]] = {}
+        self._cases: dict[str, set[str]] = {}
+        self._journal: dict[int, Entry] = {}
         self._epoch = 1
         self._outcomes = Outcomes()
         self._standings: tuple[dict[str, float], dict[str, float]] = {}, {}
@@ -122,8 +126,15 @@ class MemoryStore:
     def put_form(self, subject: str, form: str) -> None:
         self._forms.setdefault(subject, set()).add(form)
 
+    def cases(self, folded: str) -> list[str]:
+        return sorted(self._cases.get(folded, ()))
+
+    def _note_case(self, subject: str) -> None:
+        if (folded := subject.casefold()) != subject:
+            self._cases.setdefault(folded, set()).add(subject)
+
     def knows(self, subject: str) -> bool:
-        tables = (self._ratings, self._seen, self._held, self._advice, self._forms)
+        tables = (self._ratings, self._seen, self._held, self._advice, self._forms, self._cases)
         return any(subject in table for table in tables)
 
     def has_ratings(self, subject: str) -> bool:
@@ -153,10 +164,32 @@ class MemoryStore:
 
     def add_rating(self, rating: Rating) -> None:
         self._recorded += 1
+        self._note_case(rating.subject)
         self._ratings.setdefault(rating.subject, []).append((rating.time, self._recorded, rating))
 
     def delete_ratings(self, subject: str) -> int:
         return len(self._ratings.pop(subject, ()))
+
+    def take_last_rating(self, subject: str | None) -> Rating | None:
+        lists = self._ratings.values() if subject is None else [self._ratings.get(subject, [])]
+        if not (rows := max(lists, key=lambda rows: rows[-1][1] if rows else 0, default=None)):
+            return None
+        rating = rows.pop()[2]
+        if not rows:
+            del self._ratings[rating.subject]
+        return rating
+
+    def journal(self) -> list[tuple[int, Entry]]:
+        return list(self._journal.items())
+
+    def put_entry(self, entry: Entry | None, number: int | None = None) -> None:
+        if number is None:
+            number = next(reversed(self._journal), 0) + 1
+            self._journal.pop(number - limits.JOURNAL, None)
+        if entry:
+            self._journal[number] = entry
+        else:
+            self._journal.pop(number, None)
 
     def evaluation(self, subject: str) -> Evaluation | None:
         return self._evaluations[subject][0] if subject in self._evaluations else None
@@ -210,6 +243,12 @@ class MemoryStore:
             for _, kept in sorted(self._held.get(name, {}).items())
         ]
 
+    def newest_held(self, before: int | None, limit: int) -> list[tuple[int, bytes]]:
+        end = bisect_left(self._changes, (before,)) if before else len(self._changes)
+        changes = (self._changes[place] for place in reversed(range(end)))
+        held = ((n, self._held[s][author].evaluation.signed) for n, s, author in changes if author)
+        return list(islice(held, limit))
+
     def held_copy(self, subject: str, author: str) -> Copy | None:
         kept = self._held.get(subject, {}).get(author)
         return kept.copy() if kept else None
@@ -221,6 +260,7 @@ class MemoryStore:
     def put_held(self, evaluation: Evaluation, is_urgent: bool, time: float) -> None:
         change = self._next_change(sequence_at(time))
         self._hold(_Kept(evaluation, change, change, is_urgent))
+        self._note_case(current_form(evaluation.subject))
 
     def delete_held(self, subject: str, author: str) -> None:
         if old := self._held.get(subject, {}).pop(author, None):
@@ -322,6 +362,9 @@ class MemoryStore:
         found = sorted((number, said.signed) for said, _, number in rows if number > after)[:limit]
         return [signed for _, signed in found], found[-1][0] if found else None
 
+    def seen_authors(self, prefix: str) -> list[str]:
+        return sorted({a for held in self._seen.values() for a in held if a.startswith(prefix)})
+
     def seen_copy(self, subject: str, author: str) -> Evaluation | None:
         row = self._seen.get(subject, {}).get(author)
         return row[0] if row else None
@@ -383,6 +426,9 @@ class MemoryStore:
         for subject, form in pairs:
             if form in self._held or form in self._evaluations:
                 self.put_form(subject, form)
+        cases, self._cases = set[str]().union(*self._cases.values()), {}
+        for subject in cases & {*self._ratings, *self._held, *self._forms} if cases else ():
+            self._note_case(subject)
         advice = list(self._advice.items())[-limits.UNSETTLED_ADVICE :]
         self._advice = {subject: row for subject, row in advice if row[1] >= before}
         self._settled = {subject: row for subject, row in self._settled.items() if row[1] >= before}

@@ -55,6 +55,8 @@ ALTER TABLE peers ADD shared_c REAL NOT NULL DEFAULT 0;
 ALTER TABLE peers ADD shared_recent REAL NOT NULL DEFAULT 0;
 ALTER TABLE peers ADD must_remind INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE peers ADD shares_with TEXT;
+ALTER TABLE peers ADD volume REAL NOT NULL DEFAULT 1;
+ALTER TABLE ratings ADD note TEXT;
 UPDATE peers SET shared_p = p, shared_c = c, shared_recent = recent;
 ALTER TABLE evaluations ADD urgent INTEGER NOT NULL DEFAULT 0;
 CREATE INDEX urgent_evaluations ON evaluations (change) WHERE urgent;
@@ -87,6 +89,9 @@ CREATE TABLE sources (
 CREATE INDEX sources_by_author ON sources (author);
 CREATE TABLE forms (subject TEXT NOT NULL, form TEXT NOT NULL, PRIMARY KEY (subject, form))
     WITHOUT ROWID;
+CREATE TABLE cases (folded TEXT NOT NULL, subject TEXT NOT NULL, PRIMARY KEY (folded, subject))
+    WITHOUT ROWID;
+CREATE TABLE journal (number INTEGER PRIMARY KEY, entry BLOB NOT NULL);
 CREATE TABLE sync_states (peer TEXT PRIMARY KEY, state TEXT NOT NULL);
 CREATE TABLE contacts (
     id TEXT PRIMARY KEY, signed BLOB, host TEXT, port INTEGER, relay TEXT, seen TEXT
@@ -166,7 +171,10 @@ def _respell_subjects(database: sqlite3.Connection) -> None:
     run = database.execute
     tables = ("ratings", "evaluations", "held", "advice")
     for (form,) in run(" UNION ".join(f"SELECT subject FROM {t}" for t in tables)).fetchall():
-        if (subject := current_form(form)) != form:
+        subject = current_form(form)
+        if subject.casefold() != subject:
+            run("INSERT OR IGNORE INTO cases VALUES (?, ?)", (subject.casefold(), subject))
+        if subject != form:
             run("INSERT INTO forms VALUES (?, ?)", (subject, form))
             run("UPDATE ratings SET subject = ? WHERE subject = ?", (subject, form))
             run("UPDATE OR IGNORE advice SET subject = ? WHERE subject = ?", (subject, form))

@@ -9,6 +9,7 @@ from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.routes import Route, Weights
 
 from ..models.ipbs.credibility import Advice, Credibility
+from ..models.ipbs.lessons import Lesson
 
 MARK_BYTES = 16
 
@@ -86,6 +87,14 @@ class Settled(NamedTuple):
     shared: tuple[bytes, ...] = ()
 
 
+class Entry(NamedTuple):
+    """In the journal: a lesson, the advice that was waiting for it, and the marks that it added."""
+
+    lesson: Lesson
+    asked: Unsettled = Unsettled()
+    settled: Settled = Settled()
+
+
 class Forgotten(NamedTuple):
     """An own evaluation that peers may hold, and that a restore has taken from this node."""
 
@@ -103,6 +112,7 @@ class PeerRecord(NamedTuple):
     shared: Credibility  # The same by shared ratings alone: all that peers can learn of it.
     must_remind: bool = False  # Whether it has yet to say what it holds of our word.
     shares_with: str | None = None  # The peer whose say it shares, as a rule its introducer.
+    volume: float = 1.0  # What the user has turned its say down to.
 
 
 class Contact(NamedTuple):

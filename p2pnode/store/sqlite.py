@@ -18,16 +18,18 @@ from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_a
 from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.ratings import FIELDS, GOOD, Rating
 from p2pnode_protocol.routes import Route, Weights
-from p2pnode_protocol.subjects import is_local_address
+from p2pnode_protocol.subjects import current_form, is_local_address
 
 from ..errors import DamagedError, HomeError
 from ..models.ipbs.credibility import NEWCOMER, Advice, Credibility, Outcomes
 from . import schema
+from .journal import pack_entry, unpack_entry
 from .records import (
     MARK_BYTES,
     Budget,
     Contact,
     Copy,
+    Entry,
     FeedRecord,
     Forgotten,
     Holding,
@@ -44,15 +46,16 @@ _RATING = ", ".join(["subject", *(field.name for field in FIELDS)])
 _ADD_RATING = f"INSERT INTO ratings ({_RATING}) VALUES (?{', ?' * len(FIELDS)})"
 _PEER = (
     "id, name, host, port, consult, rank, p, c, recent,"
-    " shared_p, shared_c, shared_recent, must_remind, shares_with"
+    " shared_p, shared_c, shared_recent, must_remind, shares_with, volume"
 )
 _encode = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 _STANDINGS = ("standings", "shared_standings")
 _SEEN_SCANNED = 16_384  # Rows looked at for one author at a time: they have no index for it.
-_KNOWS = " UNION ALL ".join(
-    f"SELECT 1 FROM {table} WHERE subject = ?"
+_KNOWS = "SELECT 1 FROM cases WHERE folded = ?1" + "".join(
+    f" UNION ALL SELECT 1 FROM {table} WHERE subject = ?1"
     for table in ("ratings", "seen", "held", "advice", "forms")
 )
+_TRIM_EVERY = 64  # Entries of the journal.
 
 
 class SqliteStore:
@@ -141,8 +144,15 @@ class SqliteStore:
         host, port = peer.endpoint or (None, None)
         row = (peer.id, peer.name, host, port, peer.consult, peer.rank)
         self._run(
-            f"REPLACE INTO peers ({_PEER}) VALUES (?{', ?' * 13})",
-            (*row, *peer.credibility, *peer.shared, peer.must_remind, peer.shares_with),
+            f"REPLACE INTO peers ({_PEER}) VALUES (?{', ?' * 14})",
+            (
+                *row,
+                *peer.credibility,
+                *peer.shared,
+                peer.must_remind,
+                peer.shares_with,
+                peer.volume,
+            ),
         )
 
     def delete_peer(self, peer_id: str) -> None:
@@ -211,8 +221,16 @@ class SqliteStore:
     def put_form(self, subject: str, form: str) -> None:
         self._run("INSERT OR IGNORE INTO forms VALUES (?, ?)", (subject, form))
 
+    def cases(self, folded: str) -> list[str]:
+        rows = self._run("SELECT subject FROM cases WHERE folded = ? ORDER BY 1", (folded,))
+        return [row[0] for row in rows]
+
+    def _note_case(self, subject: str) -> None:
+        if (folded := subject.casefold()) != subject:
+            self._run("INSERT OR IGNORE INTO cases VALUES (?, ?)", (folded, subject))
+
     def knows(self, subject: str) -> bool:
-        return bool(self._run(_KNOWS, (subject,) * 5).fetchone())
+        return bool(self._run(_KNOWS, (subject,)).fetchone())
 
     def has_ratings(self, subject: str) -> bool:
         return bool(self._run("SELECT 1 FROM ratings WHERE subject = ?", (subject,)).fetchone())
@@ -265,9 +283,35 @@ class SqliteStore:
                 value = json.dumps(kind.write(value)) if value else None
             row.append(value)
         self._run(_ADD_RATING, row)
+        self._note_case(rating.subject)
 
     def delete_ratings(self, subject: str) -> int:
         return self._run("DELETE FROM ratings WHERE subject = ?", (subject,)).rowcount
+
+    def take_last_rating(self, subject: str | None) -> Rating | None:
+        where, keys = _where(subject=subject)
+        query = f"SELECT id, {_RATING} FROM ratings {where} ORDER BY id DESC LIMIT 1"
+        if (row := self._run(query, keys).fetchone()) is None:
+            return None
+        self._run("DELETE FROM ratings WHERE id = ?", row[:1])
+        return _rating(row[1:])
+
+    def journal(self) -> list[tuple[int, Entry]]:
+        rows = self._run(
+            "SELECT * FROM journal WHERE number > (SELECT max(number) FROM journal) - ? ORDER BY 1",
+            (limits.JOURNAL,),
+        )
+        return [(number, unpack_entry(packed)) for number, packed in rows]
+
+    def put_entry(self, entry: Entry | None, number: int | None = None) -> None:
+        if entry is None:
+            self._run("DELETE FROM journal WHERE number = ?", (number,))
+            return
+        last = self._run(
+            "REPLACE INTO journal VALUES (?, ?)", (number, pack_entry(entry))
+        ).lastrowid
+        if last and not last % _TRIM_EVERY:
+            self._run("DELETE FROM journal WHERE number <= ?", (last - limits.JOURNAL,))
 
     def evaluation(self, subject: str) -> Evaluation | None:
         row = self._run("SELECT signed FROM evaluations WHERE subject = ?", (subject,)).fetchone()
@@ -338,6 +382,10 @@ class SqliteStore:
         rows = self._run(f"SELECT signed FROM held {where} ORDER BY subject, author", keys)
         return [read_evaluation(row[0], verified=True) for row in rows]
 
+    def newest_held(self, before: int | None, limit: int) -> list[tuple[int, bytes]]:
+        query = "SELECT listed, signed FROM held WHERE listed < ? ORDER BY 1 DESC LIMIT ?"
+        return self._run(query, (before or 2**63 - 1, limit)).fetchall()
+
     def held_copy(self, subject: str, author: str) -> Copy | None:
         query = "SELECT change, urgent, signed FROM held WHERE subject = ? AND author = ?"
         row = self._run(query, (subject, author)).fetchone()
@@ -356,6 +404,7 @@ class SqliteStore:
         old, change = self.held_copy(subject, author), self._next_change(sequence_at(time))
         row = (change, subject, author, change, is_urgent, signed)
         self._run("REPLACE INTO held VALUES (?, ?, ?, ?, ?, ?)", row)
+        self._note_case(current_form(subject))
         self._count(author, len(signed) - (len(old.signed) if old else 0), is_urgent, change)
 
     def delete_held(self, subject: str, author: str) -> None:
@@ -459,6 +508,10 @@ class SqliteStore:
         ).fetchall()
         return [row[1] for row in rows], rows[-1][0] if len(rows) == limit else end
 
+    def seen_authors(self, prefix: str) -> list[str]:
+        query = "SELECT DISTINCT author FROM seen WHERE substr(author, 1, ?) = ? ORDER BY 1"
+        return [row[0] for row in self._run(query, (len(prefix), prefix))]
+
     def seen_copy(self, subject: str, author: str) -> Evaluation | None:
         query = "SELECT signed FROM seen WHERE subject = ? AND author = ?"
         row = self._run(query, (subject, author)).fetchone()
@@ -546,6 +599,13 @@ class SqliteStore:
             "DELETE FROM forms WHERE NOT EXISTS (SELECT 1 FROM held WHERE held.subject = form)"
             " AND NOT EXISTS (SELECT 1 FROM evaluations WHERE evaluations.subject = form)"
         )
+        self._run(
+            "DELETE FROM cases WHERE "
+            + " AND ".join(
+                f"NOT EXISTS (SELECT 1 FROM {table} WHERE {table}.subject = cases.subject)"
+                for table in ("ratings", "held", "forms")
+            )
+        )
         self._run("DELETE FROM settled WHERE time < ?", (before,))
         self._run("DELETE FROM seen WHERE time < ?", (before,))
         (size,) = self._run("SELECT total(length(signed)) FROM seen").fetchone()
@@ -579,11 +639,12 @@ def _source(row: tuple[Any, ...]) -> Source:
 
 
 def _peer(row: tuple[Any, ...]) -> PeerRecord:
-    peer_id, name, host, port, consult, rank, *records, must_remind, shares_with = row
+    peer_id, name, host, port, consult, rank, *records, must_remind, shares_with, volume = row
     endpoint = Endpoint(host, port) if host else None
     own, shared = Credibility(*records[:3]), Credibility(*records[3:])
     return PeerRecord(
-        peer_id, name, endpoint, bool(consult), rank, own, shared, bool(must_remind), shares_with
+        *(peer_id, name, endpoint, bool(consult), rank, own, shared),
+        *(bool(must_remind), shares_with, volume),
     )
 
 

@@ -7,9 +7,9 @@ from . import limits
 from .cache import Cache
 from .codec import is_count, is_text, known_fields, pack, unpack
 from .errors import ProtocolError
-from .identity import Identity, Purpose, open_envelope, verify
+from .identity import ENVELOPE_BYTES, Identity, Purpose, open_envelope, verify
 from .rating_fields import rating_fields, read_rating
-from .ratings import GOOD, Rating
+from .ratings import GOOD, Rating, without_note
 
 _SEQUENCE_PER_SECOND = 1_000_000
 
@@ -50,16 +50,21 @@ def sign_evaluation(
     # Following the clock lets a node restored from an old backup outnumber what it forgot.
     sequence = max(sequence_at(time), previous.sequence + 1 if previous else 0, forgotten + 1)
     newest = _choose(sorted(ratings, key=lambda rating: rating.time), time)
-    body = pack((subject, sequence, [rating_fields(rating) for rating in newest]))
+    fields = [rating_fields(rating) for rating in newest]
+    body, oldest = pack((subject, sequence, fields)), 0
+    while len(body) > limits.EVALUATION_BYTES - ENVELOPE_BYTES and oldest < len(newest):
+        newest[oldest] = without_note(newest[oldest])
+        fields[oldest] = rating_fields(newest[oldest])
+        body, oldest = pack((subject, sequence, fields)), oldest + 1
     return Evaluation(
-        identity.id, subject, sequence, newest, identity.sign(Purpose.EVALUATION, body)
+        identity.id, subject, sequence, tuple(newest), identity.sign(Purpose.EVALUATION, body)
     )
 
 
-def _choose(ratings: list[Rating], now: float) -> tuple[Rating, ...]:
+def _choose(ratings: list[Rating], now: float) -> list[Rating]:
     """The weightiest bad ratings, so that trifles cannot wash out a fraud, and then the newest."""
     if len(ratings) <= limits.RATINGS:
-        return tuple(ratings)
+        return ratings
     values = [rating.value for rating in ratings if rating.value is not None]
     usual = sum(value / len(values) for value in values)
     bad = [
@@ -72,7 +77,7 @@ def _choose(ratings: list[Rating], now: float) -> tuple[Rating, ...]:
         if len(kept) == limits.RATINGS:
             break
         kept.add(place)
-    return tuple([ratings[place] for place in sorted(kept)])
+    return [ratings[place] for place in sorted(kept)]
 
 
 def _fade(age: float) -> float:

@@ -17,7 +17,10 @@ RECORD_ITEMS = 16_384  # In all of a record, as a mebibyte of empty maps takes l
 EVALUATION_BYTES = 15 * KIB  # So that WITNESSES of them, with paths, fit one message.
 RATINGS = 64  # In one evaluation.
 KEPT_BAD_RATINGS = 8  # The weightiest, among those. Enough for a pattern, too few to skew a mean.
-RATING_BYTES = 232  # So that RATINGS of them, a subject and a signature fit one evaluation.
+NOTE_BYTES = 280  # A sentence or two. Where they do not all fit an evaluation, the oldest go.
+RATING_BYTES = (
+    232  # Without its note: RATINGS of them, a subject and a signature fit one evaluation.
+)
 SUBJECT_BYTES = 256  # Room for any address, hash or ordinary name.
 NAME_BYTES = 64  # A category, topic, aspect, measure or local peer name.
 INTEREST_CATEGORIES = 256  # Keeps a similarity cheap enough to work out for each query.
@@ -77,6 +80,7 @@ FOLLOWED_SUBJECTS = 1_048_576  # Whose verdict is remembered, to notice a change
 VERDICT_CHANGES = 65_536  # Kept for a follower that falls behind.
 RECHECKS_IN_FLIGHT = 256  # After a large sync or import, so that other work gets its turn.
 UNSETTLED_ADVICE = 100_000  # Subjects assessed and not yet dealt with. The oldest go first.
+JOURNAL = 1024  # Ratings whose lessons can be taken back.
 STANDINGS = 8192  # Witnesses whose record is kept. The one settled longest ago goes first.
 MANY_CHANGES = 1024  # In one transaction. Past it, memory is emptied and not brought up to date.
 BLOCKS, RELAYED_BLOCKS = 1000, 200  # The default budgets, on a neighbour's word and from behind it.

@@ -23,7 +23,7 @@ def check_rating(subject: object, score: object, time: object, **details: object
     if unknown := given.keys() - _CHECKS.keys():
         raise InputError(f"unknown field {quote(min(unknown))}: give {', '.join(DETAILS)}")
     rating = Rating(name, **{field: _CHECKS[field](value) for field, value in given.items()})
-    size = len(pack(rating_fields(rating)))
+    size = len(pack(rating_fields(rating)[:_ALWAYS_SENT]))
     if size > limits.RATING_BYTES:
         raise InputError(
             f"the rating of {quote(rating.subject)} takes {size} bytes, over the limit of "

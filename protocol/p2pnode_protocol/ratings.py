@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, get_args
 
 from .field_kinds import NO_AMOUNTS, Categories, Flag, Kind, NamedNumbers, Number, Text
-from .limits import LAST_TIME
+from .limits import LAST_TIME, NOTE_BYTES
 
 GOOD = 0.5  # A score from here up is a good dealing.
 
@@ -26,6 +26,7 @@ class Rating:
     aspects: Annotated[Mapping[str, float], NamedNumbers("aspect", 1)] = NO_AMOUNTS
     measures: Annotated[Mapping[str, float], NamedNumbers("measure")] = NO_AMOUNTS
     private: Annotated[bool, Flag("private"), _STAYS_HOME] = False
+    note: Annotated[str | None, Text("note", NOTE_BYTES)] = None
 
 
 class Field(NamedTuple):
@@ -52,3 +53,8 @@ DETAILS = tuple(field.name for field in FIELDS if field.default is not dataclass
 def details_of(rating: object) -> dict[str, Any]:
     """The optional fields of a rating, or of a file's row, as arguments for `record`."""
     return {name: getattr(rating, name) for name in DETAILS if hasattr(rating, name)}
+
+
+def without_note(rating: Rating) -> Rating:
+    """An evaluation may have dropped it, so this is how to tell that two ratings are one."""
+    return rating if rating.note is None else dataclasses.replace(rating, note=None)

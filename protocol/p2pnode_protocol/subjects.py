@@ -11,6 +11,7 @@ from .addresses import SCHEME, parse_address
 from .checks import check_text
 from .errors import InputError, quote
 from .identity import ID_LETTERS, is_node_id
+from .web_subjects import web_form
 
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
@@ -86,8 +87,22 @@ def canonical_subject(value: object) -> str:
             raise InputError(
                 f"bad subject {quote(text)}: after ip: give an address, like ip:203.0.113.7"
             )
+        if _may_be_web(text):
+            return web_form(check_text(text, "subject", limits.SUBJECT_BYTES))
     is_short = 4 * len(text) <= limits.SUBJECT_BYTES
     return text if is_short else check_text(text, "subject", limits.SUBJECT_BYTES)
+
+
+def as_typed(value: str, subject: str) -> str | None:
+    """The other spelling of this canonical subject that protocol 1 makes of the text, if any."""
+    if value is subject or not _may_be_web(subject):
+        return None
+    text = check_text(value, "subject", None)
+    return text if text != subject else None
+
+
+def _may_be_web(text: str) -> bool:
+    return "@" in text or "://" in text
 
 
 def current_form(subject: str) -> str:
@@ -98,7 +113,7 @@ def current_form(subject: str) -> str:
                 current
             ):
                 return current
-    return subject
+    return web_form(subject) if _may_be_web(subject) else subject
 
 
 def is_canonical(subject: str) -> bool:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
+import sys
 import types
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Generator
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -13,6 +15,8 @@ from . import NETWORKS
 
 if TYPE_CHECKING:
     from .networks.testnet import Testnet
+
+_RUNNERS = {"trio": "pytest-trio", "asyncio": "pytest-asyncio", "anyio": "anyio"}
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -51,6 +55,52 @@ def _p2pnode_network(request: pytest.FixtureRequest) -> str:
             pytrace=False,
         )
     return getattr(request, "param", "virtual")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(
+    item: pytest.Item, call: pytest.CallInfo[None]
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    """A failed test says why each `unknown` assessment that it had at hand is so."""
+    report = yield
+    if report.failed and (cure := _missing_runner(item)):
+        report.longrepr = f"{cure}\n\n{report.longrepr}"
+    elif call.excinfo and report.failed and "p2pnode.results" in sys.modules:
+        from p2pnode import Assessment, explain
+
+        found = [
+            one
+            for entry in call.excinfo.traceback
+            for value in entry.frame.f_locals.values()
+            for one in (value[:10] if type(value) is list else [value])
+            if type(one) is Assessment and one.verdict == "unknown"
+        ]
+        if lines := {f"{one.subject!r} is unknown. {explain(one)}": None for one in found}:
+            report.sections.append(("p2pnode", "\n".join(lines)))
+    return report
+
+
+def _missing_runner(item: pytest.Item) -> str | None:
+    """Pytest's own complaint about an async fixture names no cure."""
+    fixtures, config = getattr(item, "fixturenames", ()), item.config
+    is_async = inspect.iscoroutinefunction(getattr(item, "function", None))
+    marks = [name for name in _RUNNERS if item.get_closest_marker(name)]
+    is_run = "anyio_backend" in fixtures or any(
+        config.pluginmanager.has_plugin(name)
+        for name in [*marks, *["trio"] * bool(_setting(config, "trio_mode"))]
+    )
+    if is_run or not (is_async and "_p2pnode_network" in fixtures):
+        return None
+    cure = "pip install pytest-trio and mark it `@pytest.mark.trio`"
+    if marks:
+        cure = f"pip install {_RUNNERS[marks[0]]}, which its mark needs"
+    return f"Nothing runs this async test: {cure}, or else mark it `@pytest.mark.anyio`."
+
+
+def _setting(config: pytest.Config, name: str) -> object:
+    with contextlib.suppress(ValueError):
+        return config.getini(name)
+    return None
 
 
 @pytest.fixture

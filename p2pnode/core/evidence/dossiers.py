@@ -30,6 +30,7 @@ class Dossier:
     since: float = -1.0  # Own ratings from before then may be missing.
     # What a reader has worked out from the above, and so lives exactly as long as they hold.
     memo: object = None
+    cases: Sequence[str] = ()  # Other subjects that fold to this one.
 
     def size(self) -> int:
         evaluations = (*self.seen.values(), *self.held)
@@ -68,7 +69,8 @@ class Dossiers:
         now, is_cached = self._io.time, self._cached.get(subject) is dossier
         seen = dossier.seen | {said.author: said for said in news}
         updated = Dossier(
-            dossier.own, seen, dossier.held, unsettled, dossier.settled, dossier.since, dossier.memo
+            *(dossier.own, seen, dossier.held, unsettled, dossier.settled),
+            *(dossier.since, dossier.memo, dossier.cases),
         )
         is_whole = len(seen) <= limits.SEEN_PER_SUBJECT
         self.forget(subject)
@@ -121,7 +123,8 @@ def read_dossier(store: Store, subject: str, since: float = -1.0) -> Dossier:
     held += [said for _, form in store.forms(subject) for said in store.held(form)]
     settled = store.settled(subject) if held else _NOTHING_SETTLED
     is_cut = len(own) >= limits.RATINGS and own[limits.RATINGS - 1].time < since
-    return Dossier(own, seen, held, store.unsettled(subject), settled, since if is_cut else -1.0)
+    since, cases = since if is_cut else -1.0, store.cases(subject)
+    return Dossier(own, seen, held, store.unsettled(subject), settled, since, None, cases)
 
 
 def _save(

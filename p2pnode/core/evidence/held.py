@@ -8,6 +8,7 @@ from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.routes import Route, Weights, through
 
 from ...models.ipbs.credibility import Credibility
+from ...results import Heard
 from ...settings import Settings
 from ...store import Holding, Source, Store, SyncState
 from ..context import Context
@@ -16,6 +17,7 @@ from ..queries.publisher import Publisher
 from ..snapshot import Snapshot
 from ..work import Work
 from . import room, transactions
+from .browsing import find_heard
 from .transactions import Update
 
 _NO_SOURCES: Mapping[str, Source] = {}
@@ -80,12 +82,33 @@ class Held:
 
     def routes_to(self, author: str) -> list[Route]:
         """As peers are told them."""
-        is_unheard = author in self._roster.unheard
+        is_unheard = author in self._roster.unheard or self._roster.is_silenced((author,))
         return [
             route._replace(guarded=0.0) if is_unheard else route
             for source in self.sources(author)
             for route in self.routes_by(source.peer, author)
         ]
+
+    def browse(self, text: str, limit: int) -> Work[list[Heard]]:
+        """Each author by its shortest path that has nobody muted on it."""
+        roster, paths = self._roster, {}
+        for author, sources in self.by_author.items():
+            ways = [route.path for peer_id in sources for route in self.routes_by(peer_id, author)]
+            if ways := [path for path in ways if not roster.is_silenced(path)]:
+                paths[author] = min(ways, key=lambda path: (len(path), path))
+        names = {one.id: one.record.name or "" for one in roster.peers.values() if one.record}
+        return iter(
+            self._io.store(
+                lambda s: find_heard(s, text, limit, paths, names), durable=False, is_long=True
+            )
+        )
+
+    def nodes(self) -> set[str]:
+        """Every author, and every relay on the way to one."""
+        routes = (
+            r for sources in self.by_author.values() for s in sources.values() for r in s.routes
+        )
+        return {*self.by_author, *(node for route in routes for node in route.path)}
 
     def distance(self, author: str) -> int:
         lengths = [len(route.path) for source in self.sources(author) for route in source.routes]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from p2pnode_protocol.evaluations import Evaluation
-from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.ratings import Rating, without_note
 
 
 def joined(subject: str, evaluations: Sequence[Evaluation]) -> Evaluation:
@@ -15,8 +15,11 @@ def joined(subject: str, evaluations: Sequence[Evaluation]) -> Evaluation:
     count once.
     """
     ratings: Counter[Rating] = Counter()
+    noted: dict[Rating, Rating] = {}
     for said in evaluations:
-        ratings |= Counter(replace(rating, subject=subject) for rating in said.ratings)
+        respelled = [replace(rating, subject=subject) for rating in said.ratings]
+        ratings |= Counter(map(without_note, respelled))
+        noted |= {without_note(rating): rating for rating in respelled if rating.note}
     newest = max(evaluations, key=lambda said: (said.sequence, said.signed))
-    in_order = sorted(ratings.elements(), key=lambda rating: rating.time)
+    in_order = sorted((noted.get(one, one) for one in ratings.elements()), key=lambda r: r.time)
     return replace(newest, subject=subject, ratings=tuple(in_order))

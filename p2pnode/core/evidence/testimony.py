@@ -38,8 +38,15 @@ class Testimony:
     """Owns what each witness says: its highest-numbered evaluation, by any path, now or before."""
 
     def __init__(
-        self, subject: str, replies: Replies, dossier: Dossier, neighbours: Neighbours, now: float
+        self,
+        subject: str,
+        replies: Replies,
+        dossier: Dossier,
+        neighbours: Neighbours,
+        now: float,
+        as_typed: Sequence[Evaluation] = (),
     ) -> None:
+        """`as_typed` came fresh under another spelling, and so may some of the replies."""
         self._subject = subject
         self._replies = replies
         self._dossier = dossier
@@ -49,18 +56,19 @@ class Testimony:
         self.newest: dict[str, Evaluation] = {}
         for _, reports in replies:
             for report in reports:
-                self._consider(report.evaluation)
+                if not as_typed or report.evaluation.subject == subject:
+                    self._consider(report.evaluation)
         self.news = [
             said
             for author, said in sorted(self.newest.items())
             if author not in dossier.seen or said.supersedes(dossier.seen[author])
         ]
-        respelled: defaultdict[str, list[Evaluation]] = defaultdict(list)
-        for said in dossier.held:
+        respelled: defaultdict[str, dict[str, Evaluation]] = defaultdict(dict)
+        for said in (*dossier.held, *as_typed):
             if said.subject == subject:
                 self._consider(said)
             else:
-                respelled[said.author].append(said)
+                respelled[said.author][said.subject] = said
         if dossier.seen:
             for author in self.newest.keys() & dossier.seen.keys():
                 self._consider(dossier.seen[author])
@@ -71,7 +79,7 @@ class Testimony:
         ]
         for author, others in respelled.items():
             self.newest[author] = joined(
-                subject, [*others, *filter(None, [self.newest.get(author)])]
+                subject, [*others.values(), *filter(None, [self.newest.get(author)])]
             )
 
     def timely(self, author: str, ratings: tuple[Rating, ...]) -> tuple[Rating, ...]:

@@ -8,7 +8,6 @@ from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.errors import InputError, quote
 
 from ...models.ipbs.credibility import Credibility
-from ...results import Peer
 from ...settings import Settings
 from ...store import PeerRecord
 from ..context import Context
@@ -59,14 +58,18 @@ class Admission:
 
     def add_peer(
         self, peer_id: str, endpoint: Endpoint | None, name: str | None, consult: bool
-    ) -> Work[Peer]:
+    ) -> Work[None]:
         if peer_id == self._id:
             raise InputError(f"bad address {quote(peer_id)}: it is this node; give another's")
         wanted = self.newcomer(peer_id)._replace(name=name, endpoint=endpoint, consult=consult)
         record, heirs = yield from self._io.store(lambda s: transactions.set_peer(s, wanted))
         self._roster.update(heirs)
         self.take_in(record)
-        return self._roster.describe(peer_id)
+
+    def set_peer(self, peer_id: str, name: str | None, volume: float | None) -> Work[None]:
+        record = yield from self._io.store(lambda s: transactions.adjust(s, peer_id, name, volume))
+        self._roster.add(record)
+        self._roster.regroup()
 
     def remove_peer(self, peer_id: str) -> Work[Line]:
         regrouped = yield from self._io.store(lambda s: transactions.remove_peer(s, peer_id))
@@ -74,10 +77,9 @@ class Admission:
         self._roster.remove(peer_id, regrouped)
         return line
 
-    def separate_peer(self, peer_id: str) -> Work[Peer]:
+    def separate_peer(self, peer_id: str) -> Work[None]:
         record = yield from self._io.store(lambda s: transactions.separate_peer(s, peer_id))
         self._roster.regroup([record])
-        return self._roster.describe(peer_id)
 
     def on_hello(self, connection: Connection) -> None:
         node_id = connection.link.peer_id

@@ -24,6 +24,7 @@ from ..links.warnings import about_peer
 from .allowance import Allowance
 from .digest_index import DigestIndex
 from .groups import heads_of
+from .says import say_of
 
 _Similarities = tuple[Mapping[str, float], Mapping[str, float], dict[tuple[str, ...], float]]
 
@@ -48,6 +49,7 @@ class Neighbour:
         "line",
         "rank",
         "record",
+        "volume",
     )
 
     def __init__(self, line: Line, allowance: Allowance) -> None:
@@ -57,6 +59,7 @@ class Neighbour:
         self.record: PeerRecord | None = None
         self.rank = (False, False, 0.0, 0)
         self.is_answered_for = False  # Whether another peer heads its group.
+        self.volume = 1.0  # Its own, or its head's if that is lower.
         self.digest = Digest()
         self.interests = _NO_INTERESTS
         self.is_subscribed = False  # Whether we asked for those two on its present link.
@@ -74,7 +77,7 @@ class Neighbour:
         assert self.record is not None
         paper = link_weight(self.record.shared, similarity)
         is_heard = say(self.record.shared.recent) and not self.is_answered_for
-        return Weights(paper, paper if is_heard else 0.0)
+        return Weights(paper, paper * self.volume if is_heard else 0.0)
 
     def similarity(self, ours: Mapping[str, float], categories: tuple[str, ...] = ()) -> float:
         """Remembered until either side's interests are replaced."""
@@ -100,6 +103,7 @@ class Roster:
         self.unheard: set[str] = set()  # Witnesses, near or far, that peers are told have no say.
         self.to_remind: set[str] = set()  # The peers with `must_remind`.
         self.head_ids: dict[str, str] = {}  # See `heads_of`. It is replaced, never changed.
+        self.volumes: dict[str, float] = {}  # Those under 1. It too is replaced.
         self._strangers_allowance = Allowance()  # Shared, since identities cost nothing.
         self._has_groups = False
         self._ranked: list[Neighbour] | None = None
@@ -146,6 +150,9 @@ class Roster:
         self.head_ids = heads_of(records)
         for peer in self.peers.values():
             peer.is_answered_for = self.head_ids.get(peer.id, peer.id) != peer.id
+            both = peer.record, self.peers[self.head_ids.get(peer.id, peer.id)].record
+            peer.volume = min(record.volume for record in both if record)
+        self.volumes = {peer.id: peer.volume for peer in self.peers.values() if peer.volume < 1}
 
     def heads(self) -> dict[str, Head]:
         return {
@@ -156,6 +163,9 @@ class Roster:
 
     def set_unheard(self, shared_standings: Mapping[str, float]) -> None:
         self.unheard = {node for node, recent in shared_standings.items() if not say(recent)}
+
+    def is_silenced(self, path: Iterable[str]) -> bool:
+        return any(self.volumes.get(node) == 0 for node in path)
 
     def remove(self, peer_id: str, regrouped: Iterable[PeerRecord]) -> None:
         peer = self.peers.pop(peer_id)
@@ -209,10 +219,12 @@ class Roster:
             self._ranked = sorted(consulted, key=attrgetter("rank"), reverse=True)
         return self._ranked
 
-    def describe(self, peer_id: str, is_behind: bool = False) -> Peer:
+    def describe(self, peer_id: str, is_behind: bool, similarity: float, standing: float) -> Peer:
         peer = self.peers[peer_id]
         record, link = peer.record, peer.line.connection
         assert record is not None
+        head = self.peers[self.head_ids[peer_id]].record if peer.is_answered_for else None
+        weight, why_low = say_of(record, head, peer.volume, similarity, standing)
         return Peer(
             id=peer.id,
             name=record.name,
@@ -228,6 +240,9 @@ class Roster:
             warning=about_peer(peer.line, self._io.clock),
             via=link.via if link else None,
             shares_say_with=self.head_ids[peer_id] if peer.is_answered_for else None,
+            volume=record.volume,
+            say=weight,
+            why_low=why_low,
         )
 
     def _subscribe(self, peer: Neighbour) -> None:

@@ -43,6 +43,14 @@ def set_peer(store: Store, wanted: PeerRecord) -> tuple[PeerRecord, list[PeerRec
     return store.peer(peer.id) or peer, heirs
 
 
+def adjust(store: Store, peer_id: str, name: str | None, volume: float | None) -> PeerRecord:
+    peer = _known(store, peer_id)
+    check_room(store, peer_id, name)
+    peer = peer._replace(name=name or peer.name, volume=peer.volume if volume is None else volume)
+    store.put_peer(peer)
+    return peer
+
+
 def remove_peer(store: Store, peer_id: str) -> list[PeerRecord]:
     """Those that shared its say go on sharing one. Return their new records."""
     removed, heads = _known(store, peer_id), heads_of(store.peers())
@@ -77,7 +85,8 @@ def _hand_over(
                 mine._replace(recent=min(mine.recent, theirs.recent))
                 for mine, theirs in ((new.credibility, old.credibility), (new.shared, old.shared))
             )
-            heirs.append(new._replace(credibility=own, shared=shared))
+            volume = min(new.volume, old.volume)
+            heirs.append(new._replace(credibility=own, shared=shared, volume=volume))
             store.put_peer(heirs[-1])
     return heirs
 

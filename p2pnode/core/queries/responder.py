@@ -108,7 +108,9 @@ class Responder:
         return None if own and is_spent(own, self._io.time, self._window) else own
 
     def _weigh(self, search: Search) -> list[list[Report]]:
-        branches, unheard = [], self._roster.unheard if search.is_guarded else ()
+        branches, unheard = [], self._roster.unheard if search.is_guarded else set[str]()
+        if search.is_guarded and self._roster.volumes:
+            unheard = unheard | {node for node, left in self._roster.volumes.items() if not left}
         for peer, reports in search.branches:
             if peer.record:
                 sim = peer.similarity(self._publisher.interests, search.categories)

@@ -1,4 +1,4 @@
-"""Recording, importing and retracting the node's own ratings."""
+"""Recording, importing, undoing and retracting the node's own ratings."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +9,8 @@ from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import doubt_about
 
+from ...models.ipbs.credibility import Advice, say
+from ...results import Advised
 from ...settings import Settings
 from ...store import PeerRecord, Store, update_standings
 from ..context import Context
@@ -50,18 +52,39 @@ class Ledger:
         roster.set_unheard(self.shared_standings)
         self._has_old_forms = snapshot.has_old_forms
 
-    def record(self, rating: Rating) -> Work[Rating]:
+    def record(self, rating: Rating, typed: str | None) -> Work[Rating]:
         author, decay, heads = self._author(), self._settings.ageing, self._roster.head_ids
         if doubt := doubt_about(rating.subject):
             log.warning("%s", doubt)
         self._dossiers.forget(rating.subject)
-        yield from self._change(lambda s: transactions.record(s, author, rating, decay, heads))
+        yield from self._change(
+            lambda s: transactions.record(s, author, rating, typed, decay, heads)
+        )
         return rating
 
     def retract(self, subject: str) -> Work[int]:
         author = self._author()
         self._dossiers.forget(subject)
         return self._change(lambda store: transactions.retract(store, author, subject))
+
+    def undo(self, subject: str | None) -> Work[Rating]:
+        author = self._author()
+        self._dossiers.forget_all()
+        change = yield from self._apply(lambda store: transactions.undo(store, author, subject))
+        assert change.undone is not None
+        return change.undone
+
+    def track_record(self, peer_id: str) -> Work[list[Advised]]:
+        def read(store: Store) -> list[Advised]:
+            return [
+                Advised(*lesson.dealt, favoured, say(after.recent))
+                for _, (lesson, *_) in store.journal()
+                if lesson.dealt
+                and (favoured := lesson.own.get(peer_id, Advice()).guarded) is not None
+                and (after := lesson.records_after()[peer_id].credibility)
+            ]
+
+        return iter(self._io.read(read))
 
     def import_ratings(self, given: Sequence[object]) -> Work[int]:
         author, counters = self._author(), self._io.counters
@@ -110,6 +133,9 @@ class Ledger:
         )
 
     def _change(self, transaction: Callable[[Store], Change], is_long: bool = False) -> Work[int]:
+        return (yield from self._apply(transaction, is_long)).ratings
+
+    def _apply(self, transaction: Callable[[Store], Change], is_long: bool = False) -> Work[Change]:
         change = yield from self._io.store(transaction, is_long=is_long)
         self._roster.update(change.lessons.peers)
         self.outcomes = change.outcomes or self.outcomes
@@ -120,4 +146,4 @@ class Ledger:
         self._on_change(change)
         if change.marks:
             yield from self._publisher.publish_many(change.marks, change.evaluations)
-        return change.ratings
+        return change

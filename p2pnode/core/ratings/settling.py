@@ -12,10 +12,11 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.ratings import GOOD, Rating
 
 from ...models.ipbs.advice import take_advice
-from ...models.ipbs.credibility import FIRST_PRIOR, NEWCOMER, Advice, Credibility, recent_after
+from ...models.ipbs.credibility import Advice, Credibility
 from ...models.ipbs.evidence import Decay, Evidence, Head
 from ...models.ipbs.guarded import Hearing
-from ...store import PeerRecord, Settled, Source, Store, SyncState, Unsettled
+from ...models.ipbs.lessons import Dealt, Lesson, Record
+from ...store import Entry, PeerRecord, Settled, Source, Store, SyncState, Unsettled
 from ..evidence.dossiers import read_dossier
 from ..evidence.testimony import Testimony
 
@@ -26,7 +27,6 @@ class Lessons(NamedTuple):
     peers: Sequence[PeerRecord] = ()
     standings: Mapping[str, float] = {}
     shared_standings: Mapping[str, float] = {}
-    evidence: float = 0.0  # How much was known of its subject beforehand.
 
 
 class _StoredNeighbours:
@@ -69,12 +69,14 @@ def settle(
     decay: Decay,
     now: float,
     heads: Mapping[str, str],
-) -> Lessons:
+) -> tuple[Entry, Lessons, float]:
+    """Also return how much was known of its subject beforehand."""
     subject, was_good = rating.subject, rating.score >= GOOD
+    lesson = Lesson(dealt_in(rating), was_good, store.outcomes())
     asked = store.unsettled(subject)
     is_held = bool(store.held(subject) or store.forms(subject))
     if not (asked.advice or is_held):
-        return Lessons()
+        return Entry(lesson), Lessons(), 0.0
     settled = store.settled(subject)
     held, marks, evidence = (
         _held_advice(store, rating, settled, decay, now, heads) if is_held else ({}, {}, 0.0)
@@ -85,22 +87,9 @@ def settle(
     if is_shared:
         shared = _Book(_shared_part(asked.advice), asked.heard).joined(_shared_part(held), marks)
 
-    peers, prior = [], store.outcomes().prior
-    for node_id in {**own.advice, **shared.advice}:
-        if peer := store.peer(node_id):
-            moved = peer._replace(
-                credibility=peer.credibility.after(
-                    own.advice.get(node_id, Advice()), was_good, prior
-                ),
-                shared=peer.shared.after_shared(shared.advice.get(node_id, Advice()), was_good),
-            )
-            if moved != peer:
-                peers.append(moved)
-                store.put_peer(moved)
-    words = {node: said.word for node, said in own.advice.items()}
-    standings = _settle_words(store, words, was_good, prior, is_shared=False)
-    words = {node: said.shared_word for node, said in shared.advice.items()}
-    shared_standings = _settle_words(store, words, was_good, FIRST_PRIOR, is_shared=True)
+    records = {node: read_record(store, node) for node in {**own.advice, **shared.advice}}
+    lesson = lesson._replace(records=records, own=own.advice, shared=shared.advice)
+    lessons = write_records(store, records, lesson.records_after())
     if is_shared:
         store.put_unsettled(subject, Unsettled(), now)
     else:
@@ -108,23 +97,38 @@ def settle(
     marked = Settled(_with(settled.own, own.marks), _with(settled.shared, shared.marks))
     if marked != settled:
         store.put_settled(subject, marked, now)
+    added = [tuple(sorted(set(new) - set(old))) for new, old in zip(marked, settled, strict=True)]
     known = asked.evidence if asked.advice else evidence
-    return Lessons(peers, standings, shared_standings, known)
+    return Entry(lesson, asked, Settled(*added)), lessons, known
 
 
-def _settle_words(
-    store: Store, words: Mapping[str, bool | None], was_good: bool, prior: float, is_shared: bool
-) -> dict[str, float]:
-    standings = {}
-    for node_id, word in words.items():
-        before = store.standing(node_id, is_shared)
-        standing = recent_after(before, word, was_good, prior)
-        if standing > NEWCOMER and not store.peer(node_id):
-            standing = NEWCOMER  # A good record lifts only a neighbour, so no other needs a row.
-        if standing != before:
-            standings[node_id] = standing
-    store.put_standings(standings, is_shared)
-    return standings
+def dealt_in(rating: Rating) -> Dealt:
+    return Dealt(rating.subject, rating.time, rating.score)
+
+
+def read_record(store: Store, node_id: str) -> Record:
+    peer = store.peer(node_id)
+    standings = store.standing(node_id), store.standing(node_id, is_shared=True)
+    return Record(*standings, peer.credibility, peer.shared) if peer else Record(*standings)
+
+
+def write_records(
+    store: Store, before: Mapping[str, Record], after: Mapping[str, Record]
+) -> Lessons:
+    """For the nodes in `before`."""
+    peers, standings, shared_standings = [], {}, {}
+    for node_id, old in before.items():
+        new = after[node_id]
+        if new.standing != old.standing:
+            standings[node_id] = new.standing
+        if new.shared_standing != old.shared_standing:
+            shared_standings[node_id] = new.shared_standing
+        if new[2:] != old[2:] and new.credibility and new.shared and (peer := store.peer(node_id)):
+            peers.append(peer._replace(credibility=new.credibility, shared=new.shared))
+            store.put_peer(peers[-1])
+    store.put_standings(standings)
+    store.put_standings(shared_standings, is_shared=True)
+    return Lessons(peers, standings, shared_standings)
 
 
 def _held_advice(

@@ -1,7 +1,7 @@
 """Transactions on the node's own ratings and evaluations."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import NamedTuple, TypeVar
 
@@ -11,14 +11,16 @@ from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.evaluations import Evaluation, sign_evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.rating_fields import check_rating
-from p2pnode_protocol.ratings import GOOD, Rating
+from p2pnode_protocol.ratings import GOOD, Rating, without_note
 from p2pnode_protocol.subjects import is_local_address
 
 from ...models.ipbs.credibility import Outcomes
 from ...models.ipbs.evidence import Decay
-from ...store import Store
+from ...models.ipbs.lessons import First, Lesson
+from ...store import Entry, Store
 from ..evidence.transactions import Update, Writer
-from .settling import Lessons, settle
+from .settling import Lessons, dealt_in, settle
+from .undoing import unlearn
 
 T = TypeVar("T")
 
@@ -35,14 +37,15 @@ class Change(NamedTuple):
     lessons: Lessons = Lessons()
     held: Update | None = None
     marks: Sequence[int] = ()  # In place of very many evaluations: their subjects' fingerprints.
+    undone: Rating | None = None
 
     @property
     def has_lessons(self) -> bool:
-        peers, standings, shared_standings, _ = self.lessons
-        return bool(self.outcomes or peers or standings or shared_standings)
+        return bool(self.outcomes or any(self.lessons))
 
 
 _KEPT_AT_HAND = 8192  # Evaluations of a large import: about what memory has room for.
+_FIRSTS_KEPT = 200  # Of an import. Those before them have left nothing in the prior.
 
 
 class Author(NamedTuple):
@@ -60,10 +63,30 @@ class Author(NamedTuple):
 
 
 def record(
-    store: Store, author: Author, rating: Rating, decay: Decay, heads: Mapping[str, str]
+    store: Store,
+    author: Author,
+    rating: Rating,
+    typed: str | None,
+    decay: Decay,
+    heads: Mapping[str, str],
 ) -> Change:
-    lessons = settle(store, rating, author.shares(rating), decay, author.now, heads)
-    return _add(store, author, [rating], lessons.evidence)._replace(lessons=lessons)
+    """`typed` is another spelling, by which a peer of protocol 1 may ask."""
+    is_shared = author.shares(rating)
+    entry, lessons, known = settle(store, rating, is_shared, decay, author.now, heads)
+    change = _add(store, author, [rating], entry, known, typed=typed if is_shared else None)
+    return change._replace(lessons=lessons)
+
+
+def undo(store: Store, author: Author, subject: str | None) -> Change:
+    if (rating := store.take_last_rating(subject)) is None:
+        what = "no rating" if subject is None else f"no rating of {quote(subject)}"
+        raise InputError(f"there is {what} to undo: `p2pnode history` shows them")
+    subject = rating.subject
+    outcomes, lessons = unlearn(store, dealt_in(rating), author.now)
+    names = [] if rating.private or subject == author.identity.id else [subject]
+    names += _forms_out(store, subject) if names else []
+    signed = _sign(store, author, dict.fromkeys(names, _shared(store, subject)))
+    return Change(1, [subject], signed.evaluations, outcomes, lessons, signed.held, undone=rating)
 
 
 def import_ratings(
@@ -86,7 +109,7 @@ def import_ratings(
         else:
             new.append(rating)
     new.sort(key=lambda rating: rating.time)
-    change = _add(store, author, new, step=step)
+    change = _add(store, author, new, Entry(Lesson(None, True, store.outcomes())), step=step)
     if len(change.evaluations) <= limits.MANY_CHANGES:
         return change
     shared = [said for said in change.evaluations if author.shares(said.ratings[0])]
@@ -97,9 +120,7 @@ def import_ratings(
 def retract(store: Store, author: Author, subject: str) -> Change:
     removed = store.delete_ratings(subject)
     # With only private ratings there is nothing to contradict, and a retraction would betray them.
-    out = [
-        name for name in (subject, *(f for _, f in store.forms(subject))) if _is_out(store, name)
-    ]
+    out = [subject] * _is_out(store, subject) + _forms_out(store, subject)
     # After a restore, a peer that cannot remind us may hold what we have lost.
     if author.awaits_reminders and not removed:
         out.append(subject)
@@ -115,10 +136,18 @@ def respell(store: Store, author: Author) -> Change:
     for subject, form in store.forms():
         old, new = store.evaluation(form), store.evaluation(subject)
         if old and old.ratings and subject != author.identity.id:
-            shared = [rating for rating in store.ratings(subject) if not rating.private]
+            shared = _shared(store, subject)
             if len(new.ratings if new else ()) < min(len(shared), limits.RATINGS):
                 missing[subject] = shared
     return _sign(store, author, missing)
+
+
+def _shared(store: Store, subject: str) -> list[Rating]:
+    return [rating for rating in store.ratings(subject) if not rating.private]
+
+
+def _forms_out(store: Store, subject: str) -> list[str]:
+    return [form for _, form in store.forms(subject) if _is_out(store, form)]
 
 
 def _is_out(store: Store, subject: str) -> bool:
@@ -151,21 +180,40 @@ def _add(
     store: Store,
     author: Author,
     ratings: Sequence[Rating],
+    entry: Entry,
     known: float | None = None,
     step: Callable[[], None] | None = None,
+    typed: str | None = None,
 ) -> Change:
     added: defaultdict[str, list[Rating]] = defaultdict(list)
-    outcomes = None
+    outcomes, firsts = entry.lesson.outcomes, deque[First](maxlen=_FIRSTS_KEPT)
     for rating in _stepping(ratings, step):
         is_own = rating.subject == author.identity.id
         if not (is_own or rating.subject in added or store.has_ratings(rating.subject)):
-            outcomes = (outcomes or store.outcomes()).after(rating.score >= GOOD, known)
+            firsts.append(First(dealt_in(rating), rating.score >= GOOD, known))
+            outcomes = outcomes.after(rating.score >= GOOD, known)
         store.add_rating(rating)
         added[rating.subject] += () if rating.private or is_own else (rating,)
-    if outcomes:
+    if firsts:
         store.put_outcomes(outcomes)
-    signed = _sign(store, author, {s: new for s, new in added.items() if new}, adds=True, step=step)
-    return Change(len(ratings), list(added), signed.evaluations, outcomes, held=signed.held)
+    if firsts or entry.lesson.dealt:
+        store.put_entry(entry._replace(lesson=entry.lesson._replace(firsts=tuple(firsts))))
+    news = {subject: new for subject, new in added.items() if new}
+    # A peer of protocol 1 matches bytes, so each spelling that is out is kept up to date.
+    forms = store.forms() if len(news) > 1 else store.forms(*news) if news else []
+    forms = [(subject, form) for subject, form in forms if subject in news and _is_out(store, form)]
+    for subject in news if typed else ():
+        store.put_form(subject, str(typed))
+        forms.append((subject, str(typed)))
+    whole = {form: _shared(store, subject) for subject, form in forms}
+    signed = _sign(store, author, news | whole, adds=news, step=step)
+    return Change(
+        len(ratings),
+        list(added),
+        signed.evaluations,
+        outcomes if firsts else None,
+        held=signed.held,
+    )
 
 
 def _sign(
@@ -173,17 +221,22 @@ def _sign(
     author: Author,
     ratings: Mapping[str, Sequence[Rating]],
     *,
-    adds: bool = False,
+    adds: Container[str] = (),
     step: Callable[[], None] | None = None,
 ) -> Change:
+    """For the subjects in `adds`, the ratings join those of the last evaluation."""
     writer, evaluations = Writer(store, author.now), []
     since = max(author.now - author.window, 0.0)
     for subject, said in _stepping(ratings.items(), step):
         previous, forgotten = store.evaluation(subject), store.forgotten(subject)
-        every = [*previous.ratings, *said] if adds and previous else list(said)
-        if adds and len(every) > limits.RATINGS:  # An earlier evaluation may have lost a fraud.
+        every = [*previous.ratings, *said] if subject in adds and previous else list(said)
+        # An earlier evaluation may have lost a fraud.
+        if subject in adds and len(every) > limits.RATINGS:
             weightiest = store.shared_bad_ratings(subject, limits.KEPT_BAD_RATINGS)
-            every[:0] = (Counter(weightiest) - Counter(every)).elements()
+            lost = Counter(map(without_note, weightiest)) - Counter(map(without_note, every))
+            every[:0] = lost.elements()
+        elif every and every[0].subject != subject:
+            every = [replace(rating, subject=subject) for rating in every]
         evaluation = sign_evaluation(
             author.identity, subject, every, author.now, previous, forgotten.sequence
         )

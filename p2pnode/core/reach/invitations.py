@@ -13,7 +13,6 @@ from p2pnode_protocol.invitations import SECRET_BYTES, Invitation, sign_invitati
 from p2pnode_protocol.messages import Addresses, Redeem
 from p2pnode_protocol.scopes import Scope, scope_of
 
-from ...results import Peer
 from ...store import Contact
 from ..context import Context
 from ..links.connection import Connection, Inbox
@@ -69,7 +68,7 @@ class Invitations:
         )
         return code
 
-    def join(self, invitation: Invitation, name: str | None) -> Work[Peer]:
+    def join(self, invitation: Invitation, name: str | None) -> Work[str]:
         """Nothing is stored unless the inviter takes the code."""
         inviter = invitation.inviter
         what = f"the invitation from {inviter[:8]}"
@@ -83,14 +82,14 @@ class Invitations:
         if isinstance(found, list):
             raise explain_visit(what, found)
         way, signed = found
-        peer = yield from self._admission.add_peer(
+        yield from self._admission.add_peer(
             inviter, None if way.relay else way.endpoint, name, True
         )
         if signed:
             self._directory.meet(
                 Contact(inviter, signed, way.endpoint, way.relay, way.endpoint.host)
             )
-        return peer
+        return inviter
 
     def on_secret(self, connection: Connection, secret: bytes) -> Work[None]:
         """The guest of a plain code shows it in its `Hello`."""

@@ -1,9 +1,11 @@
 """The asker's side: from a question, through the evidence that returns, to an assessment."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from p2pnode_protocol import limits
+from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.ratings import Rating
 
 from ...models import Model, Score
@@ -11,7 +13,7 @@ from ...models.ipbs import MODELS
 from ...models.ipbs.advice import take_advice
 from ...models.ipbs.evidence import Branch, Evidence, Head, Judgement
 from ...models.ipbs.guarded import Hearing
-from ...results import Assessment, Gap, Verdict, Witness
+from ...results import Assessment, Gap, Similar, Verdict, Witness
 from ...settings import Settings
 from ...store import Unsettled
 from ..context import Context
@@ -22,12 +24,13 @@ from ..lists.listings import Listings
 from ..peers.roster import Roster
 from ..queries.searches import Search, Searches
 from ..ratings.ledger import Ledger
-from ..work import Work
+from ..work import Work, all_of, start
 from .graph import Graph
-from .questions import Question
+from .questions import Question, pose
 from .repeats import Repeat, inputs_of
 
 _NO_HEADS: dict[str, Head] = {}
+_SIMILAR = 8  # Looked at for one answer.
 
 
 class _Case(NamedTuple):
@@ -55,6 +58,7 @@ class Assessor:
     ) -> None:
         self._io = io
         self._id = node_id
+        self._settings = settings
         self._decay = settings.ageing
         self._window = settings.window
         self._roster = roster
@@ -81,26 +85,32 @@ class Assessor:
         targets = self._roster.targets(subject, question.hops)
         search = Search(subject, shown, question.is_guarded, targets, (self._id,))
         self._searches.start(search, question.timeout)
+        typed = start(self._ask_as_typed(question, question.typed)) if question.typed else None
         dossiers, is_whole = self._dossiers, question.scorer is not None
         if not search.is_done and not dossiers.at_hand(subject, is_whole):
             yield from dossiers.load(subject, is_whole)  # While the queries are under way.
         if not search.is_done:
             yield search
+        as_typed = _merge(search, *(yield from typed)) if typed else ()
 
         dossier = dossiers.at_hand(subject, is_whole) or (
             yield from dossiers.load(subject, is_whole)
         )
         inputs = None
-        if dossier.own or dossier.seen:  # Most first questions are never asked again.
+        if (
+            dossier.own or dossier.seen
+        ) and not as_typed:  # Most first questions are never asked again.
             inputs = inputs_of(question, search, self._version)
             if isinstance(dossier.memo, Repeat) and (
                 answer := dossier.memo.answer(inputs, self._io.time, self._decay)
             ):
                 note(question, answer, search)
+                if dossier.cases or subject.casefold() != subject:
+                    return (yield from self._with_similar(answer))
                 return answer
 
         replies = [(peer.id, reports) for peer, reports in search.branches]
-        case = self._gather(question, dossier, replies, search.gaps)
+        case = self._gather(question, dossier, replies, search.gaps, as_typed)
         testimony, fresh, evidence = case
         # Under another model a held copy only stands in, and its dealing settles it as unasked.
         advised = evidence if question.is_guarded else evidence._replace(branches=fresh)
@@ -122,7 +132,14 @@ class Assessor:
         if testimony.overtaking:
             yield from self._held.replace(testimony.overtaking)
         note(question, answer, search)
+        if dossier.cases or subject.casefold() != subject:
+            return (yield from self._with_similar(answer))
         return answer
+
+    def recall(self, question: Question) -> Work[Assessment]:
+        answer = yield from self.look(question)
+        is_plain = not answer.subject.startswith(("ip:", "btih:"))
+        return (yield from self._with_similar(answer)) if is_plain else answer
 
     def look(
         self, question: Question, earlier: Callable[[Dossier], Replies] | None = None
@@ -138,11 +155,38 @@ class Assessor:
         )
         return self._describe(question, case, (yield from self._judge(question, case)), ())
 
+    def _ask_as_typed(self, question: Question, typed: str) -> Work[tuple[Search, Testimony]]:
+        targets = self._roster.targets(typed, question.hops)
+        search = Search(typed, question.shown_categories, question.is_guarded, targets, (self._id,))
+        self._searches.start(search, question.timeout)
+        yield from search
+        dossier = yield from self._dossiers.load(typed)
+        replies = [(peer.id, reports) for peer, reports in search.branches]
+        testimony = Testimony(typed, replies, dossier, self._held, self._io.time)
+        if testimony.news:
+            yield from self._dossiers.remember(typed, dossier, testimony.news, dossier.unsettled)
+        if testimony.overtaking:
+            yield from self._held.replace(testimony.overtaking)
+        return search, testimony
+
+    def _with_similar(self, answer: Assessment) -> Work[Assessment]:
+        folded = answer.subject.casefold()
+        dossier = self._dossiers.at_hand(folded) or (yield from self._dossiers.load(folded))
+        others = [one for one in (folded, *dossier.cases) if one != answer.subject]
+        looks = yield from all_of(self.look(pose(self._settings, one)) for one in others[:_SIMILAR])
+        similar = [Similar(a.subject, a.verdict, a.trust) for a in looks if a.own or a.witnesses]
+        return replace(answer, similar=tuple(similar)) if similar else answer
+
     def _gather(
-        self, question: Question, dossier: Dossier, replies: Replies, gaps: Sequence[Gap]
+        self,
+        question: Question,
+        dossier: Dossier,
+        replies: Replies,
+        gaps: Sequence[Gap],
+        as_typed: Sequence[Evaluation] = (),
     ) -> _Case:
         subject, shown, now = question.subject, question.shown_categories, self._io.time
-        testimony = Testimony(subject, replies, dossier, self._held, now)
+        testimony = Testimony(subject, replies, dossier, self._held, now, as_typed)
         branches = fresh = testimony.fresh_branches(shown)
         hops = question.hops or limits.HOPS
         if dossier.held and (question.is_guarded or (fresh and not question.hops)):
@@ -156,6 +200,7 @@ class Assessor:
             *(now, self._decay, own, branches, outcomes.prior, self._ledger.standings),
             *(question.categories, subject[:3] == "ip:", self._roster.peers, outcomes.blind_prior),
             self._roster.heads() if self._roster.head_ids else _NO_HEADS,
+            self._roster.volumes,
         )
         return _Case(testimony, fresh, evidence)
 
@@ -200,6 +245,18 @@ class Assessor:
             feeds=feeds,
             overruled_feeds=overruled,
         )
+
+
+def _merge(search: Search, other: Search, testimony: Testimony) -> list[Evaluation]:
+    """Add what another spelling brought to the search, and return its evaluations."""
+    branches = dict(search.branches)
+    for peer, reports in other.branches:
+        known = {report.evaluation.author for report in branches.setdefault(peer, [])}
+        branches[peer] += [one for one in reports if one.evaluation.author not in known]
+    search.branches = list(branches.items())
+    search.gaps += [gap for gap in other.gaps if gap.id not in {one.id for one in search.gaps}]
+    fresh = {report.evaluation.author for _, reports in other.branches for report in reports}
+    return [testimony.newest[author] for author in sorted(fresh)]
 
 
 def _judgement(

@@ -22,11 +22,13 @@ class Question(NamedTuple):
     scorer: Model | None  # The model itself, if it is one that scores plain ratings.
     is_guarded: bool
     shown_categories: tuple[str, ...]  # Those that the peers are told, and that similarity goes by.
+    typed: str | None = None  # Another spelling, by which peers of protocol 1 may know it.
 
 
 def pose(
     settings: Settings,
     subject: str,
+    typed: str | None = None,
     categories: tuple[str, ...] = (),
     hops: int | None = None,
     model: str | None = None,
@@ -46,4 +48,5 @@ def pose(
         None if name in MODELS else make_model(name, params),
         name == DEFAULT_MODEL,
         categories if partial_similarity else (),
+        typed,
     )

@@ -55,6 +55,11 @@ class Evidence(NamedTuple):
     neighbours: Container[str] = ()  # The asker's peers, with a branch or not.
     blind_prior: float = Outcomes().blind_prior
     heads: Mapping[str, Head] = {}  # For each neighbour in a group, its head included.
+    volumes: Mapping[str, float] = {}  # Of the neighbours whose say the user has turned down.
+
+    def volume_of(self, witness: Witness) -> float:
+        """It holds for all that such a neighbour says or passes on, by whatever path."""
+        return min([self.volumes.get(node, 1.0) for node in witness.path]) if self.volumes else 1.0
 
     def source_of(self, neighbour: str) -> str:
         return self.heads[neighbour].id if neighbour in self.heads else neighbour

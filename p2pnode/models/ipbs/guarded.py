@@ -63,7 +63,7 @@ class Hearing:
         evidence, links, sources = self._evidence, {}, self._backings
         for branch in evidence.branches:
             is_heard = self._advice[branch.neighbour] is not None
-            link = say(branch.credibility.recent) * _likeness(branch) if is_heard else 0.0
+            link = say(branch.credibility.recent) * likeness(branch.similarity) if is_heard else 0.0
             links[branch.neighbour] = link
         if evidence.heads:
             sources = {node: sources[node] for node in sources if node not in evidence.heads}
@@ -78,6 +78,11 @@ class Hearing:
         ]
         if len(weighed) > 1:
             weighed = self._cap_detours(weighed, links, sources)
+        if evidence.volumes:  # After the caps, or a swarm would fill the room that it leaves.
+            weighed = [
+                _Backing(claimed * (volume := evidence.volume_of(one)), allowed * volume, one)
+                for claimed, allowed, one in weighed
+            ]
         witnesses = [self._pool(backings) for backings in _by_witness(weighed)]
         good, bad = self._total([(witness.weight, witness) for witness in witnesses])
         own = tally(evidence, evidence.own, self._warning_window)
@@ -171,7 +176,9 @@ class Hearing:
                 backings = self._cap(part, standings)
                 # A member counts for no more than its head, nor than its own record allows.
                 own = say(part.credibility.recent) / (say(head.recent) or NEWCOMER)
-                share = _likeness(part) * (1.0 if part.neighbour == head.id else min(own, 1.0))
+                share = likeness(part.similarity) * (
+                    1.0 if part.neighbour == head.id else min(own, 1.0)
+                )
                 shares[part.neighbour] = share = 0.0 if self._side(backings) is None else share
                 members[head] += [_Backing(share * c, share * a, w) for c, a, w in backings]
         return {
@@ -277,9 +284,9 @@ class Hearing:
         return max([own.bad, *map(fsum, sources.values())])
 
 
-def _likeness(branch: Branch) -> float:
+def likeness(similarity: float) -> float:
     """Anyone can copy our interests, so similarity only shades a neighbour's say."""
-    return LEAST_SIMILARITY + (1 - LEAST_SIMILARITY) * branch.similarity
+    return LEAST_SIMILARITY + (1 - LEAST_SIMILARITY) * similarity
 
 
 def _say_of(branch: Branch, evidence: Evidence) -> float:
@@ -302,6 +309,7 @@ def _warning_window(evidence: Evidence) -> float:
         for witness in branch.witnesses
         if _say_of(branch, evidence)
         * witness.weight
+        * evidence.volume_of(witness)
         * _standing(witness.path, branch, evidence.standings)
         >= LEAST_EVIDENCE
     }

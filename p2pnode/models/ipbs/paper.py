@@ -21,7 +21,7 @@ def judge(evidence: Evidence) -> Judgement:
     for branch in evidence.branches:
         link = link_weight(branch.credibility, branch.similarity)
         for below in branch.witnesses:
-            weight = link * below.weight
+            weight = link * below.weight * evidence.volume_of(below)
             witness = Witness(below.id, below.path, weight, below.ratings, False, below.synced)
             best[witness.id] = min(witness, best.get(witness.id, witness), key=path_order)
     witnesses = list(best.values())

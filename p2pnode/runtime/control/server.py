@@ -5,7 +5,7 @@ import json
 import logging
 import os
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -29,11 +29,13 @@ log = logging.getLogger("p2pnode")
 
 _BULK_ITEMS = 1000  # A longer result is encoded in a thread.
 _BULK_BYTES = 100_000  # A longer request is parsed in one.
-_MAY_BE_BIG = ("import_ratings", "history", "recall", "listed")
+_MAY_BE_BIG = ("import_ratings", "history", "recall", "listed", "heard")
+
+Orders = Mapping[str, Callable[[], Awaitable[object]]]  # For the process, and not its node.
 
 
 @contextlib.asynccontextmanager
-async def serve_control(home: Path, node: Node) -> AsyncIterator[None]:
+async def serve_control(home: Path, node: Node, orders: Orders) -> AsyncIterator[None]:
     """The caller holds the home's lock, so a socket that is already there is a dead node's."""
     with socket.socket(socket.AF_UNIX) as server:
         try:
@@ -49,19 +51,19 @@ async def serve_control(home: Path, node: Node) -> AsyncIterator[None]:
         try:
             listener = await SocketListener.from_socket(server)
             async with listener, background_tasks() as tasks:
-                tasks.start_soon(accept_forever, listener, tasks, partial(_serve, node))
+                tasks.start_soon(accept_forever, listener, tasks, partial(_serve, node, orders))
                 yield
         finally:
             (home / SOCKET_NAME).unlink(missing_ok=True)
 
 
-async def _serve(node: Node, stream: SocketStream) -> None:
+async def _serve(node: Node, orders: Orders, stream: SocketStream) -> None:
     """A request with a `number` runs beside the others, and its response carries that number."""
     lines, running = Lines(stream), dict[int, anyio.CancelScope]()
 
     async def answer(request: object, number: int, scope: anyio.CancelScope) -> None:
         with scope:
-            lines.send_soon(*await _respond(node, request, {"number": number}))
+            lines.send_soon(*await _respond(node, orders, request, {"number": number}))
         running.pop(number, None)
 
     async with background_tasks() as tasks:
@@ -77,13 +79,21 @@ async def _serve(node: Node, stream: SocketStream) -> None:
                     running[number] = anyio.CancelScope()
                     tasks.start_soon(answer, request, number, running[number])
                 case _:
-                    await lines.send(await _respond(node, request, {}))
+                    await lines.send(await _respond(node, orders, request, {}))
 
 
-async def _respond(node: Node, request: object, label: dict[str, int]) -> list[bytes]:
+async def _respond(
+    node: Node, orders: Orders, request: object, label: dict[str, int]
+) -> list[bytes]:
     """One line, in pieces."""
     try:
         match request:
+            case {"call": "stop" | "web" as name}:
+                if name not in orders:
+                    raise Error(
+                        f"a program is running this node, and only `p2pnode run` takes `{name}`"
+                    )
+                return [_encode({**label, "result": await orders[name]()})]
             case {"call": str(name), "arguments": dict(arguments)}:
                 with big_job() if name in _MAY_BE_BIG else contextlib.nullcontext():
                     result = await call_by_name(node, name, read_arguments(name, arguments))

@@ -4,7 +4,7 @@ import logging
 import math
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -85,6 +85,7 @@ class SocketDriver:
     ) -> None:
         self.core = core
         self.id = node_id
+        self.orders: dict[str, Callable[[], Awaitable[object]]] = {}  # Its process may add some.
         self.listening: Endpoint | None = None  # As it is bound.
         self.io = io
         self._loop = asyncio_loop()

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from p2pnode.explaining import explain
 from p2pnode.models.catalogue import check_model
 from p2pnode.results import Assessment, Peer
 from p2pnode.settings import check_hops, check_sync_hops, check_timeout
@@ -71,6 +72,7 @@ def _ask(step: Table, cast: Cast) -> Action:
         for asker, subject in itertools.product(askers, subjects):
             answer = await net[asker].assess(_subject(net, subject), **question)
             if misses := expectations.misses(expected, _facts(net, answer)):
+                misses += [explain(answer)] if answer.verdict == "unknown" else []
                 return Outcome(f"{asker} asks about {subject}", misses, answer)
         return Outcome(f"{_do(askers, 'ask')} about {_listed(subjects)}", (), answer)
 

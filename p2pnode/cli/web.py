@@ -1,0 +1,8 @@
+"""`web`."""
+
+import click
+
+
+@click.command()
+def web() -> None:
+    """Open this node's page in a browser."""
