@@ -9,6 +9,7 @@ from p2pnode_protocol.evaluations import sign_evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.messages import Answer, Query
 from p2pnode_protocol.ratings import Rating
+from p2pnode_testnet.bench.data import VARIABLE, find_data
 
 ROOT = Path(__file__).parent.parent
 VECTORS = ROOT / "tests" / "vectors"
@@ -19,10 +20,9 @@ LOOPBACK = "127.0.0.1:0"
 
 
 def public_data(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"the public data set {name} is not in ../shared/data")
-    return path
+    if (path := find_data(name)) is None:
+        pytest.skip(f"the public data set {name} is not in the folder that {VARIABLE} names")
+    return path.absolute()
 
 
 def identity(name):

@@ -6,7 +6,11 @@ import pytest
 
 from tests.support import ROOT
 
-PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "protocol" / "SPEC.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    ROOT / "protocol" / "SPEC.md",
+    *sorted(ROOT.glob("docs/**/*.md")),
+]
 EXAMPLES = [
     pytest.param(code, id=f"{page.stem}-{number}")
     for page in PAGES

@@ -44,18 +44,24 @@ class Row(NamedTuple):
     measures: Mapping[str, float]
     private: bool
     line: int
-    # This order is public, so a new field of `Rating` goes here, with its default.
-    note: str | None = None
+    # Programs unpack these eleven, so a later field of `Rating` is no part of the tuple.
+
+    @property
+    def note(self) -> str | None:
+        return None
 
     @classmethod
     def of(cls, rater: str, rating: Rating) -> "Row":
         """A rating that comes from no file, and so has line 0."""
-        return cls._make((rater, *_before_line(rating), 0, *[get(rating) for get in _after_line]))
+        return cls._make((rater, *_before_line(rating), 0))
+
+
+class _NotedRow(Row):
+    note: str | None = None
 
 
 _LINE = Row._fields.index("line")
 _before_line = attrgetter(*Row._fields[1:_LINE])
-_after_line = [attrgetter(name) for name in Row._fields[_LINE + 1 :]]
 _DEFAULTS = {field.name: field.default for field in FIELDS if field.name in DETAILS}
 
 
@@ -113,8 +119,9 @@ def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
     details = [
         (slot(name), at[name], detail_reader(name, kind))
         for name, kind in KINDS.items()
-        if name in at and name in DETAILS
+        if name in at and name in DETAILS and name in Row._fields
     ]
+    note_at, note_in = at.get("note"), detail_reader("note", KINDS["note"])
     if "time" in at:
         details.insert(0, (slot("time"), at["time"], TimeColumn(table, source, options).read))
     groups = []
@@ -137,12 +144,16 @@ def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
                 values[place] = read(cells[position])
             for place, columns in groups:
                 values[place] = _amounts(columns, cells)
+            note = None if note_at is None else note_in(cells[note_at])
         except InputError as error:
             raise FileFault(str(error), line) from None
         if scale.stray and stray_line is None:
             stray_line = line
         values[_LINE] = line
-        rows.append(tuple.__new__(Row, values))  # `Row(*values)`, but faster.
+        row = tuple.__new__(_NotedRow if note else Row, values)  # `Row(*values)`, but faster.
+        if note:
+            vars(row)["note"] = note
+        rows.append(row)
         if not len(rows) % _ROWS_BETWEEN_PROBES:
             # Run out of memory here, with some left: with none, Python can spin as it unwinds.
             bytes(_SPARE_BYTES)

@@ -55,3 +55,40 @@ def test_what_a_released_peer_shares_now_counts_too(released, start):
     assert told(friend) == ("distrust", [1])
     friend.record("203.0.113.7", 1.0)
     assert friend.peers()[0]["recent"] == 0.35
+
+
+MAIL = "Bad@Example.com"
+
+
+def test_a_released_peer_and_todays_hear_each_other_by_the_text_as_typed(released, start):
+    def scores(node, subject, **question):
+        witnesses = node.assess(subject, **question)["witnesses"]
+        return [rating["score"] for witness in witnesses for rating in witness["ratings"]]
+
+    old, new = start(released, "old"), start(TODAY, "new")
+    new.join(old.invite())
+    old.record(MAIL, 0.0)
+    soon(lambda: scores(new, MAIL, model="ipbs"), [0.0])
+    new.sync()
+    assert scores(new, "bad@example.COM") == [0.0]
+    old.retract(MAIL)
+    assert scores(new, MAIL) == scores(new, "bad@example.com") == []
+
+    for _ in range(64):
+        new.record(MAIL, 0.25, note="x" * 280)
+    soon(lambda: scores(old, MAIL), [0.25] * 64)
+    new.undo()
+    assert len(scores(old, MAIL)) == len(scores(old, MAIL.lower())) == 63
+    new.retract(MAIL.lower())
+    assert scores(old, MAIL) == []
+
+
+@pytest.mark.slow
+def test_an_address_or_a_name_that_the_release_stored_is_found(released, start, tmp_path):
+    with released.node(tmp_path / "rater") as rater:
+        for subject in (MAIL, "Mallory"):
+            rater.record(subject, 0.0)
+    rater = start(TODAY, "rater")
+    assert rater.assess("mallory")["similar"][0]["subject"] == "Mallory"
+    assert rater.undo("Mallory")["score"] == 0
+    assert rater.retract("bad@example.com") == 1

@@ -75,15 +75,18 @@ class Lab:
         command = ["ip", "-n", f"{self._prefix}-{host}", "-batch", "-"]
         subprocess.run(command, input="\n".join(lines), text=True, check=True)
 
+    def on(self, host):
+        return ["ip", "netns", "exec", f"{self._prefix}-{host}"]
+
     def run(self, host, *command, check=True, **options):
-        whole = ["ip", "netns", "exec", f"{self._prefix}-{host}", *map(str, command)]
+        whole = [*self.on(host), *map(str, command)]
         result = subprocess.run(whole, capture_output=True, text=True, timeout=120, **options)
         assert not (check and result.returncode), result.stderr
         return result
 
     def spawn(self, host, *command):
         """Its log is a file in the lab's folder."""
-        whole = ["ip", "netns", "exec", f"{self._prefix}-{host}", *map(str, command)]
+        whole = [*self.on(host), *map(str, command)]
         pipe = subprocess.PIPE
         with (self.folder / f"{host}.log").open("a") as log:
             process = subprocess.Popen(whole, stdin=pipe, stdout=pipe, stderr=log, text=True)

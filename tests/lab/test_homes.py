@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from tests.guides.following import follow
 from tests.lab.conftest import need
 from tests.lab.network import WAN, within
 
@@ -206,3 +207,8 @@ def test_a_public_node_is_not_told_to_start_with_public(at):
     assert "start the node with `p2pnode run --public`" not in (
         at("a", "--public").attempt("invite").stderr
     )
+
+
+def test_the_guide_for_two_friends(lab):
+    map_ports(lab, "ra", 1)
+    follow("two-friends.md", lab.folder, {"alice": lab.on("a"), "bob": lab.on("b")})

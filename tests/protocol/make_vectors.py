@@ -138,6 +138,7 @@ def subjects():
 
 def statements():
     retraction = sign_evaluation(BOB, "mallory", [], NOW, EVALUATION)
+    noted = sign_evaluation(BOB, "mallory", [check_rating("mallory", 0, NOW, note="No goods")], NOW)
     invitation = ("127.0.0.1:7411", SECRET, int(NOW))
     others = DIRECTIONS._replace(endpoints=DIRECTIONS.endpoints[1:])
     return {
@@ -147,7 +148,7 @@ def statements():
                 "body": [said.subject, said.sequence, list(map(rating_fields, said.ratings))],
                 "envelope": said.signed,
             }
-            for said in (EVALUATION, retraction)
+            for said in (EVALUATION, retraction, noted)
         ],
         "interests": {"body": [INTERESTS], "envelope": sign_interests(BOB, INTERESTS)},
         "invitation": {

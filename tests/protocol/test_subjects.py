@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from p2pnode_protocol.checks import check_text
 from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.subjects import (
     canonical_subject,
@@ -50,6 +51,21 @@ SPELLINGS = {
     "203.0.113.0/24": [],
     "\u200bmallory": [],
     "shop.example:80": [],
+    "bad@example.com": ["Bad@Example.com", "MAILTO:BAD@EXAMPLE.COM"],
+    "émile@xn--bcher-kva.example": ["Émile@BÜCHER.example", "émile@XN--BCHER-KVA.example"],
+    "https://scam.example": [
+        "https://Scam.example/",
+        "HTTPS://scam.example:443",
+        "https://scam.example:/",
+    ],
+    "http://Me@[2001:db8::a]:443?Q#F": ["http://Me@[2001:DB8::A]:0443/?Q#F"],
+    "https://scam.example/Path/": ["https://SCAM.example/Path/"],
+    "udp://tracker.example:80": ["UDP://Tracker.example:80/"],
+    "https://xn--strae-oqa.example": ["https://Straße.example"],
+    "ipfs://QmHash/": [],
+    "Package@1.2.3": [],
+    "Bob@Home": [],
+    "See https://Scam.example": [],
 }
 
 
@@ -123,3 +139,15 @@ def test_what_protocol_1_signed_stands_for_todays_subject(signed, current):
 )
 def test_what_cannot_be_seen_hides_no_doubt(name, doubt):
     assert doubt in doubt_about(canonical_subject(name))
+
+
+@given(
+    st.sampled_from(["", "HTTP://", "x://", "mailto:"]),
+    st.text("aZ.@:/?#08İßΣé\u0301 -", max_size=14),
+)
+def test_a_web_form_is_its_own_and_is_what_the_released_spelling_maps_to(start, rest):
+    with contextlib.suppress(InputError):
+        typed = check_text(start + rest, "subject")
+        subject = canonical_subject(typed)
+        assert canonical_subject(subject) == current_form(subject) == subject
+        assert subject.startswith("ip:") or current_form(typed) == subject

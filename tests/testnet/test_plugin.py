@@ -57,6 +57,22 @@ async def test_testnet(testnet, runner):
     await testnet.settle()
     assert (await testnet["a"].assess("x")).verdict == "distrust"
 """
+UNKNOWN = """
+import pytest
+
+pytestmark = [pytest.mark.anyio, pytest.mark.testnet(["a", "b"])]
+
+@pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+@pytest.mark.parametrize("subject, time", [("x", 1.0e9), ("x", 2.0e9), ("10.0.0.1", None)])
+async def test_it(testnet, subject, time):
+    await testnet.link("a", "b")
+    await testnet["b"].record(subject, 0, time=time)
+    await testnet.settle()
+    assert (await testnet["a"].assess(subject)).verdict == "distrust"
+"""
 
 
 def run_pytest(folder, source, flags):
@@ -85,3 +101,15 @@ def test_without_pytest_trio_it_loads_nothing_and_says_what_is_missing(tmp_path)
     out = run_pytest(tmp_path, WITHOUT_TRIO, flags)
     assert "1 passed, 1 error" in out
     assert "install pytest-trio" in out
+
+
+def test_a_missing_pytest_trio_is_named(tmp_path):
+    out = run_pytest(tmp_path, EXAMPLE, "-p no:trio -o markers=trio")
+    assert "Nothing runs this async test: pip install pytest-trio" in out
+
+
+def test_under_the_anyio_mark_a_failure_says_why_an_answer_is_unknown(tmp_path):
+    out = run_pytest(tmp_path, UNKNOWN, "-p no:trio")
+    assert "3 failed" in out
+    for cause in ("too old to count", "dated over a day ahead", "a private address"):
+        assert cause in out

@@ -10,13 +10,13 @@ from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
-from p2pnode.cli.output import note
 from p2pnode.models import make_model, model_names
 from p2pnode_protocol.errors import Error
 from p2pnode_protocol.limits import DAY
 
 from . import Figure
-from .tools import BITCOIN_OTC, wait_for_usage
+from .data import BITCOIN_OTC, find_data
+from .tools import wait_for_usage
 
 _RATINGS, _QUICK_RATINGS = 1_000_000, 400
 _RATINGS_PER_TRADER = 10
@@ -64,13 +64,12 @@ def write_market(path: Path, count: int) -> None:
 
 
 def _bitcoin_otc(names: list[str]) -> Iterator[Figure]:
-    if not BITCOIN_OTC.exists():
-        note(f"Bitcoin OTC is left out: put SNAP's file at {BITCOIN_OTC} to measure it.")
+    if (file := find_data(BITCOIN_OTC)) is None:
         return
-    raters = Counter(line.partition(",")[0] for line in BITCOIN_OTC.read_text().splitlines())
+    raters = Counter(line.partition(",")[0] for line in file.read_text().splitlines())
     [(busiest, _)] = raters.most_common(1)
     for name in names:
-        cost = _score(BITCOIN_OTC, name, "--scale=-10:10", viewpoint=busiest)
+        cost = _score(file, name, "--scale=-10:10", viewpoint=busiest)
         yield Figure(f"{name}, Bitcoin OTC", cost.seconds, "s", at_most=3)
 
 

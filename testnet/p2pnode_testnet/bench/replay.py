@@ -6,17 +6,15 @@ import sys
 import time
 from collections.abc import Iterator
 
-from p2pnode.cli.output import note
-
 from . import Figure
-from .tools import BITCOIN_OTC, wait_for_usage
+from .data import BITCOIN_OTC, find_data
+from .tools import wait_for_usage
 
 
 def measure(quick: bool) -> Iterator[Figure]:
-    if not BITCOIN_OTC.exists():
-        note(f"Skipping the replay: there is no {BITCOIN_OTC}.")
+    if (file := find_data(BITCOIN_OTC)) is None:
         return
-    command = [sys.executable, "-P", "-m", "p2pnode", "replay", str(BITCOIN_OTC), "--scale=-10:10"]
+    command = [sys.executable, "-P", "-m", "p2pnode", "replay", str(file), "--scale=-10:10"]
     command += ["--json", *(["--limit", "50"] if quick else [])]
     start = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:

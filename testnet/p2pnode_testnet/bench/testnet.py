@@ -13,15 +13,14 @@ from typing import NamedTuple
 
 import trio
 
-from p2pnode.cli.output import note
 from p2pnode_protocol.errors import Error
 from p2pnode_protocol.limits import KIB, MIB
 
 from ..graphs import Graph, make_graph, read_graph
 from ..networks.testnet import Testnet, open_testnet
 from . import Figure
+from .data import GNUTELLA, find_data
 
-_GNUTELLA = Path("../shared/data/p2p-Gnutella08.txt")
 _QUESTIONS = 200
 
 
@@ -38,10 +37,8 @@ def measure(quick: bool) -> Iterator[Figure]:
     seconds = trio.run(_start_processes, processes)
     yield Figure(f"{processes} processes up and linked", seconds, "s", at_most=30)
 
-    if not _GNUTELLA.exists():
-        note(f"Skipping the Gnutella overlay: there is no {_GNUTELLA}.")
-    elif not quick:
-        run = _in_a_new_process(_GNUTELLA)
+    if overlay := find_data(GNUTELLA):
+        run = _in_a_new_process(overlay)
         yield Figure("Gnutella overlay ready as a virtual network", run.seconds, "s", at_most=30)
         yield Figure("Gnutella overlay, peak memory", run.peak_bytes / MIB, "MiB", at_most=1536)
 

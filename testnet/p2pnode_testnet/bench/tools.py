@@ -8,7 +8,6 @@ import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
-from pathlib import Path
 from typing import Any, TypeVar
 
 from p2pnode.node import Node
@@ -17,8 +16,6 @@ from p2pnode.runtime.tasks import gather
 from p2pnode_protocol import limits
 
 T = TypeVar("T")
-
-BITCOIN_OTC = Path("../shared/data/soc-sign-bitcoinotc.csv")
 
 
 @contextlib.asynccontextmanager

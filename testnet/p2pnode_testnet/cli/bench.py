@@ -2,20 +2,29 @@
 
 import dataclasses
 import importlib
+import os
 
 import click
 
 from p2pnode.cli.output import json_option, show
 
 from ..bench import BENCHMARKS, Figure
+from ..bench.data import VARIABLE
 
 
 @click.command()
 @click.argument("names", metavar="[NAME]...", nargs=-1, type=click.Choice(BENCHMARKS))
 @click.option("--quick", is_flag=True, help="Tiny sizes: checks the benchmark, not the targets.")
+@click.option(
+    "--data",
+    type=click.Path(exists=True, file_okay=False),
+    help="The folder with the public data sets.  [default: this one]",
+)
 @json_option
-def bench(names: tuple[str, ...], quick: bool, as_json: bool) -> None:
+def bench(names: tuple[str, ...], quick: bool, data: str | None, as_json: bool) -> None:
     """Measure speed and memory on this machine. With no NAME, run every benchmark."""
+    if data:
+        os.environ[VARIABLE] = data
     figures = []
     for name in names or BENCHMARKS:
         for figure in importlib.import_module(f"..bench.{name}", __package__).measure(quick):

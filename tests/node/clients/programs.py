@@ -71,6 +71,11 @@ def qbittorrent(folder, number=0, wants_login=False):
     return ["qbittorrent-nox", f"--profile={folder}"]
 
 
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def greet(source, info_hash, place=("127.0.0.1", PEER_PORT)):
     """A connection to the client, or None if it turns this address away."""
     hello = b"\x13BitTorrent protocol" + bytes(8) + info_hash + source.encode().ljust(20)

@@ -7,7 +7,6 @@ import contextlib
 import json
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import threading
@@ -23,7 +22,14 @@ from p2pnode.guarding.leeching import PATIENCE_SECONDS
 from p2pnode_testnet.swarm import add_torrent, make_torrent, quiet_session
 from tests.lab.network import within
 from tests.node.clients import programs
-from tests.node.clients.programs import CONTROL_PORT, PEER_PORT, greet, launch, shakes_hands
+from tests.node.clients.programs import (
+    CONTROL_PORT,
+    PEER_PORT,
+    greet,
+    launch,
+    listens,
+    shakes_hands,
+)
 
 CHEAT, HONEST, USERS_BAN, LISTED = (f"203.0.113.{number}" for number in (7, 8, 9, 200))
 MIB, PIECE = 2**20, 2**18
@@ -64,11 +70,6 @@ class Album:
         (folder / "album.flac").write_bytes(os.urandom(size))
         self.torrent = make_torrent(folder / "album.flac", PIECE)
         self.hash = lt.load_torrent_buffer(self.torrent).ti.info_hashes().v1.to_bytes()
-
-
-def listens(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 class QBittorrent:

@@ -11,9 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from p2pnode.models.ipbs.credibility import Advice, Credibility, Outcomes
+from p2pnode.models.ipbs.lessons import Dealt, First, Lesson, Record
 from p2pnode.store import (
     Budget,
     Contact,
+    Entry,
     FeedRecord,
     Forgotten,
     InvitationRecord,
@@ -37,7 +39,7 @@ from tests.support import NOW, evaluation, identity
 
 ME, *OTHERS = map(identity, ["me", "bob", "carol", "dave"])
 IDS = [other.id for other in OTHERS]
-SUBJECTS = ["a", "ab", "é'; --", "ip:10.0.0.1"]
+SUBJECTS = ["a", "A", "ab", "é'; --", "ip:10.0.0.1"]
 TIMES = [NOW + step for step in range(4)]
 SAID = {
     (author, subject): [
@@ -46,7 +48,13 @@ SAID = {
     for author in (ME, *OTHERS)
     for subject in SUBJECTS
 }
-SMALL_LIMITS = {"STANDINGS": 2, "SEEN_PER_SUBJECT": 2, "SEEN_BYTES": 700, "UNSETTLED_ADVICE": 2}
+SMALL_LIMITS = {
+    "STANDINGS": 2,
+    "SEEN_PER_SUBJECT": 2,
+    "SEEN_BYTES": 700,
+    "UNSETTLED_ADVICE": 2,
+    "JOURNAL": 3,
+}
 
 
 def arguments(random):
@@ -59,6 +67,7 @@ def arguments(random):
     details = {
         "value": 3,
         "topic": "t",
+        "note": "n",
         "categories": ["c"],
         "aspects": {"a": 0.1},
         "private": True,
@@ -70,12 +79,23 @@ def arguments(random):
     routes = (Route((other,), share(), share()),)
     advice = pick([{}, {node: Advice(flag, None, True, False)}])
     offer = OfferRecord(node, other, flag, pick([None, "dan"]), time, share() < 0.5)
+    dealt, records = (
+        Dealt(subject, time, share()),
+        {node: Record(0.1, 0.2, *[credibility] * 2 * flag)},
+    )
+    lesson = Lesson(dealt, flag, Outcomes(), records, advice, {}, (First(dealt, flag, None),))
+    entry = Entry(lesson, Unsettled(advice, frozenset(marks)), Settled(marks))
     return {
         **dict.fromkeys(
             ("peers", "interests", "outcomes", "clear_amendments", "count_ratings"), ()
         ),
         **dict.fromkeys(("epoch", "holdings", "synced_peers", "invitations"), ()),
-        **dict.fromkeys(("contacts", "offers", "feeds"), ()),
+        **dict.fromkeys(("contacts", "offers", "feeds", "journal"), ()),
+        "cases": (subject,),
+        "take_last_rating": (pick([None, subject]),),
+        "newest_held": (pick([None, after]), limit),
+        "seen_authors": (node[:limit],),
+        "put_entry": pick([(entry,), (entry,), (None, 1)]),
         "put_feed": (FeedRecord(subject, "list.p2p", secret, "v", limit, None, 2, time, time),),
         "delete_feed": (subject,),
         **dict.fromkeys(("put_offer", "delete_offer"), (offer,)),
