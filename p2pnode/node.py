@@ -96,18 +96,22 @@ class Node:
         *,
         params: Mapping[str, object] | None = None,
         partial_similarity: bool = True,
+        fresh: bool = True,
     ) -> Assessment:
         """Ask the network about a subject. What is None comes from the node's settings.
 
         `params` are the model's. Without `partial_similarity`, neighbours are weighed by all
-        their interests alone, and not also by those in `categories`. Raises a plain `Error` if a
-        model from another package fails.
+        their interests alone, and not also by those in `categories`. With `fresh=False` the
+        evidence may be a few seconds old, and nobody is asked who is known to have none. Raises a
+        plain `Error` if a model from another package fails.
         """
         name, names = canonical_subject(subject), check_categories(categories)
         is_partial = check_flag(partial_similarity, "partial_similarity")
-        typed = as_typed(subject, name)
+        typed, is_fresh = as_typed(subject, name), check_flag(fresh, "fresh")
         return await self._driver.call(
-            lambda core: core.assess(name, typed, names, hops, model, timeout, params, is_partial)
+            lambda core: core.assess(
+                name, typed, names, hops, model, timeout, params, is_partial, is_fresh
+            )
         )
 
     async def assess_many(
@@ -119,6 +123,7 @@ class Node:
         timeout: float | None = None,
         *,
         params: Mapping[str, object] | None = None,
+        fresh: bool = True,
     ) -> list[Assessment]:
         """Assess many subjects at once, and return the assessments in the same order."""
         if isinstance(subjects, str | bytes) or not isinstance(subjects, Iterable):
@@ -126,7 +131,7 @@ class Node:
         given, names = list(subjects), check_categories(categories)
         wanted = list(map(canonical_subject, given))
         typed = {name: as_typed(text, name) for text, name in zip(given, wanted, strict=True)}
-        terms = names, hops, model, timeout, params
+        terms = names, hops, model, timeout, params, True, check_flag(fresh, "fresh")
         answers: list[Assessment] = await self._in_batches(
             list(typed), lambda core, batch: core.assess_many({s: typed[s] for s in batch}, *terms)
         )
@@ -134,14 +139,21 @@ class Node:
         return [by_subject[name] for name in wanted]
 
     async def choose(
-        self, subjects: Iterable[str], categories: Iterable[str] = (), *, cautious: bool = False
+        self,
+        subjects: Iterable[str],
+        categories: Iterable[str] = (),
+        *,
+        cautious: bool = False,
+        fresh: bool = True,
     ) -> list[Assessment]:
         """Assess them, and return those worth dealing with, best first.
 
         `cautious` also declines an unknown one, where such strangers have mostly been bad.
         """
         is_cautious = check_flag(cautious, "cautious")
-        return best_first(await self.assess_many(subjects, categories), cautious=is_cautious)
+        return best_first(
+            await self.assess_many(subjects, categories, fresh=fresh), cautious=is_cautious
+        )
 
     async def recall(
         self, subject: str | None = None, *, prefix: str = "", model: str | None = None

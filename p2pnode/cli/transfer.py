@@ -143,6 +143,7 @@ def _fields(row: "Row", file: Path) -> dict[str, object]:
     from p2pnode_protocol.rating_fields import check_rating
 
     fields = {name: value for name, value in row._asdict().items() if name not in ("rater", "line")}
+    fields |= {"note": row.note} if row.note else {}
     try:
         check_rating(**fields | {"time": row.time or 0.0})
     except InputError as error:

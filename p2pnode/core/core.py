@@ -45,6 +45,7 @@ from .lists.listings import Listings
 from .peers.admission import Admission
 from .peers.introductions import Introductions
 from .peers.roster import Neighbour, Roster
+from .queries.horizons import Horizons
 from .queries.publisher import Publisher
 from .queries.responder import Responder
 from .queries.searches import Searches
@@ -91,14 +92,15 @@ class Core:
             *(io, identity, settings, connections, links, roster),
             *(admission, self._introductions, snapshot.contacts),
         )
-        self._searches = searches = Searches(io, verified)
+        self._horizons = horizons = Horizons(io, settings, roster)
+        self._searches = searches = Searches(io, verified, horizons)
         self._publisher = publisher = Publisher(
             io, identity, settings, snapshot.digest, snapshot.interests
         )
         self._responder = Responder(io, node_id, settings.window, roster, publisher, searches)
         self._dossiers = dossiers = Dossiers(io, settings.window, self._on_prune)
         self._held = held = Held(io, settings, roster, publisher, snapshot, self._on_held)
-        self._following = Following(io, node_id, settings, roster, held, verified)
+        self._following = Following(io, node_id, settings, roster, held, verified, horizons.unpaid)
         self._followers = Followers(
             io, node_id, settings.share_local_addresses, held, snapshot.epoch
         )
@@ -297,6 +299,7 @@ class Core:
         line = yield from self._admission.remove_peer(peer_id)
         self._introductions.peers_changed()
         self._reach.removed(line)
+        self._horizons.peer_removed(peer_id)
         yield from self._held.forget_peers()
         self._on_weights()
 
@@ -409,6 +412,7 @@ class Core:
         self._followers.unlinked(peer)
         self._reminders.linked(peer)
         self._following.linked(peer)
+        self._horizons.peer_changed(peer)
 
     def _on_lost(self, line: Line) -> None:
         peer = self._roster.lost(line)
@@ -417,6 +421,7 @@ class Core:
         self._followers.unlinked(peer)
         self._reminders.lost(peer)
         self._following.lost(peer)
+        self._horizons.peer_changed(peer)
 
     def _on_added(self, peer: Neighbour) -> None:
         if connection := peer.line.connection:
@@ -424,6 +429,7 @@ class Core:
         self._introductions.peers_changed()
         self._reach.added(peer.line)
         self._following.added(peer)
+        self._horizons.peer_changed(peer)
         if peer.id in self._roster.head_ids:
             self._on_weights()
         self._assessor.weights_changed()
@@ -494,7 +500,11 @@ class Core:
         elif type(message) is messages.Answer:
             self._searches.on_answer(peer, message)
         elif type(message) is messages.DigestPage:
-            self._roster.on_digest(peer, message)
+            self._horizons.on_digest(self._roster.on_digest(peer, message))
+        elif type(message) is messages.Horizon:
+            self._horizons.on_horizon(peer, message)
+        elif type(message) is messages.Scout:
+            self._horizons.on_scout(connection, peer, message)
         elif type(message) is messages.Interests:
             if self._roster.on_interests(peer, message) and self._publisher.interests:
                 self._on_weights()

@@ -218,7 +218,7 @@ class Gate:
 
         def assess(meeting: Meeting) -> list[Assessment]:
             hops = 0 if meeting.is_private else None
-            return self._node.assess_many(groups[meeting], meeting.categories, hops)
+            return self._node.assess_many(groups[meeting], meeting.categories, hops, fresh=False)
 
         with ThreadPoolExecutor(len(groups) or 1) as pool:
             found = pool.map(assess, groups) if len(groups) > 1 else map(assess, groups)

@@ -10,6 +10,7 @@ from array import array
 from bisect import bisect_right
 from collections.abc import Collection, Iterator
 from functools import lru_cache
+from itertools import chain
 
 from . import limits
 from .messages import DigestPage
@@ -56,6 +57,13 @@ class Digest:
             if run[bisect_right(run, fingerprint) - 1] == fingerprint:
                 return True
         return False
+
+    def __iter__(self) -> Iterator[int]:
+        return chain(self.recent, *self._runs)
+
+    @property
+    def is_whole(self) -> bool:
+        return self._whole
 
     @property
     def too_large(self) -> bool:

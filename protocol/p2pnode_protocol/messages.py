@@ -1,6 +1,6 @@
 """The messages of a link. They are checked at this one door, so handlers get sound values.
 
-A last field with a default is left off the wire while it has it, as version 1 has no such field.
+Last fields with a default are left off the wire while they have it, as version 1 has none of them.
 """
 
 from collections.abc import Callable
@@ -12,6 +12,7 @@ from .codec import is_count, is_text, known_fields, pack, unpack
 from .errands import is_ticket
 from .errors import ProtocolError
 from .field_kinds import are_categories
+from .horizons import is_packed
 from .identity import is_node_id
 
 
@@ -63,6 +64,7 @@ class Query(NamedTuple):
     hops: int
     milliseconds: int
     guarded: bool = False
+    skips: bool = False
 
 
 class Answer(NamedTuple):
@@ -183,6 +185,18 @@ class OfferTaken(NamedTuple):
     node: str
 
 
+class Scout(NamedTuple):
+    depth: int
+    bytes_a_day: int
+    epoch: int
+    cursors: tuple[int, ...]
+
+
+class Horizon(NamedTuple):
+    epoch: int
+    levels: tuple[tuple[int, bytes], ...]  # A cursor and new marks, for each level that is whole.
+
+
 Message = (
     Hello
     | Welcome
@@ -215,6 +229,8 @@ Message = (
     | Dialled
     | Offer
     | OfferTaken
+    | Scout
+    | Horizon
 )
 
 
@@ -242,10 +258,10 @@ def _is_sound_page(m: DigestPage) -> bool:
 
 
 def _is_sound_query(m: Query) -> bool:
-    number, subject, categories, hops, milliseconds, guarded = m
+    number, subject, categories, hops, milliseconds, guarded, skips = m
     return (
         type(number) is type(hops) is type(milliseconds) is int
-        and type(guarded) is bool
+        and type(guarded) is type(skips) is bool
         and is_count(number | hops | milliseconds)
         and is_text(subject, limits.SUBJECT_BYTES)
         and (categories == () or are_categories(categories))
@@ -320,6 +336,24 @@ def _is_sound_dialled(m: Dialled) -> bool:
     )
 
 
+def _is_sound_scout(m: Scout) -> bool:
+    return (
+        type(m.cursors) is tuple
+        and len(m.cursors) < limits.HOPS
+        and all(map(is_count, (m.depth, m.bytes_a_day, m.epoch, *m.cursors)))
+    )
+
+
+def _is_sound_horizon(m: Horizon) -> bool:
+    return (
+        is_count(m.epoch)
+        and type(m.levels) is tuple
+        and len(m.levels) < limits.HOPS
+        and all(type(level) is tuple and len(level) == 2 for level in m.levels)
+        and all(is_count(cursor) and is_packed(marks) for cursor, marks in m.levels)
+    )
+
+
 _TYPES: dict[int, tuple[Any, Callable[[Any], bool]]] = {
     0: (Hello, _is_sound_hello),
     1: (Welcome, lambda m: is_count(m.version) and _are_bytes(m.proof, m.session)),
@@ -352,14 +386,16 @@ _TYPES: dict[int, tuple[Any, Callable[[Any], bool]]] = {
     28: (Dialled, _is_sound_dialled),
     29: (Offer, lambda m: is_node_id(m.node) and (m.name is None or is_text(m.name))),
     30: (OfferTaken, lambda m: is_node_id(m.node)),
+    31: (Scout, _is_sound_scout),
+    32: (Horizon, _is_sound_horizon),
 }
 _CODES = {kind: code for code, (kind, _) in _TYPES.items()}
 
 
 def encode_frame(message: Message) -> bytes:
     fields: tuple[Any, ...] = message
-    if message._field_defaults and not fields[-1]:
-        fields = fields[:-1]
+    for _ in message._field_defaults:
+        fields = fields if fields[-1] else fields[:-1]
     body = pack((_CODES[type(message)], *fields))
     return len(body).to_bytes(4) + body
 

@@ -7,7 +7,7 @@ import pytest
 
 from p2pnode import InputError, blocking
 from p2pnode_protocol.invitations import read_invitation
-from tests.formats.versions import CallError
+from tests.formats.versions import TODAY, CallError
 from tests.support import LOOPBACK
 
 BOTH_WAYS = [("released", "today"), ("today", "released")]
@@ -167,3 +167,12 @@ def test_a_change_on_the_wire_is_noticed(released, start, tmp_path, file, old, n
     host, guest = start(released, "host"), start(faulty, "guest")
     with pytest.raises((AssertionError, CallError)):
         check_pair(host, guest)
+
+
+def test_skipping_still_asks_through_a_released_peer(released, start):
+    near, old, far = start(TODAY, "near"), start(released, "old"), start(TODAY, "far")
+    asker = start(TODAY, "asker")
+    for guest, host in ((asker, near), (near, old), (old, far)):
+        guest.join(host.invite())
+    far.record("mallory", 0.0)
+    soon(lambda: asker.assess("mallory", fresh=False)["verdict"], "distrust")

@@ -16,6 +16,7 @@ from p2pnode_protocol.codec import pack
 from p2pnode_protocol.digest import digest_page, fingerprint
 from p2pnode_protocol.evaluations import sign_evaluation
 from p2pnode_protocol.following import Cursors, Entry, write_positions
+from p2pnode_protocol.horizons import MARK_SHIFT, pack_marks
 from p2pnode_protocol.identity import Identity, Purpose
 from p2pnode_protocol.interests import sign_interests
 from p2pnode_protocol.invitations import sign_invitation, ticket_of
@@ -110,6 +111,9 @@ EXAMPLES = [
     messages.Clock(int(NOW * 1000), False),
     messages.Cloned(),
     *ON_REACHING,
+    QUERY._replace(guarded=True, skips=True),
+    messages.Scout(2, 200_000, 0, (0, 0, 0)),
+    messages.Horizon(7, ((1, pack_marks([fingerprint("mallory") >> MARK_SHIFT])), (0, b""))),
 ]
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple
@@ -75,8 +76,11 @@ class Following:
         roster: Roster,
         held: Held,
         verified: VerifiedEvaluations,
+        unpaid: Counter[str],
     ) -> None:
+        """`unpaid` has the bytes that each peer's horizon has cost, which the budget covers too."""
         self._io = io
+        self._unpaid = unpaid
         self._settings = settings
         self._roster = roster
         self._held = held
@@ -221,6 +225,7 @@ class Following:
         synced_hops = max(asked or [state.synced_hops if state else 0])
         hops = max(self._followed_hops, synced_hops)
         budget = budgets.refilled(state.budget if state else None, self._settings, now)
+        budget = budgets.charged(budget, 0, self._unpaid.pop(peer.id, 0), False)
         if budget.own < 0:
             return _Outcome(gap="incomplete", rest=limits.REFILL_SECONDS)
         state = (state or SyncState(0, now, 0.0, 0.0))._replace(

@@ -188,12 +188,14 @@ class Roster:
     def lost(self, line: Line) -> Neighbour:
         return self.neighbours[line.id] if line.is_peer else self.neighbours.pop(line.id)
 
-    def on_digest(self, peer: Neighbour, page: DigestPage) -> None:
+    def on_digest(self, peer: Neighbour, page: DigestPage) -> tuple[int, ...]:
+        """Return the page's fingerprints."""
         if not peer.is_subscribed:
             raise ProtocolError("out-of-turn", "DigestPage")
-        self._index(peer, peer.digest.receive(page))
+        self._index(peer, added := peer.digest.receive(page))
         if peer.digest.too_large:
             self._io.counters["dropped.digest-too-large"] += 1
+        return added
 
     def on_interests(self, peer: Neighbour, message: Interests) -> bool:
         """Return whether they have changed."""

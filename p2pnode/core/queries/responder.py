@@ -84,8 +84,10 @@ class Responder:
         if not allowance.take_wait(hops, forwarded):
             return self._refuse(connection, query, "forwarding")
         seconds = min(query.milliseconds / 1000, limits.QUERY_SECONDS) - (self._io.clock - arrived)
-        above = self._id, asker.id
-        search = Search(query.subject, query.categories, query.guarded, targets, above, allowance)
+        above, skips = (self._id, asker.id), query.skips and query.guarded
+        search = Search(
+            query.subject, query.categories, query.guarded, targets, above, allowance, skips
+        )
         self._searches.start(search, seconds)
         yield from search
         allowance.end_wait(hops, forwarded)

@@ -12,6 +12,7 @@ from ..context import Context, Timer, Traffic
 from ..peers.allowance import Allowance
 from ..peers.roster import Neighbour
 from ..work import Pending
+from .horizons import Horizons
 
 
 class Search(Pending[None]):
@@ -28,6 +29,7 @@ class Search(Pending[None]):
         "gaps",
         "held",
         "is_guarded",
+        "skips",
         "subject",
         "timer",
         "waiting",
@@ -41,6 +43,7 @@ class Search(Pending[None]):
         targets: dict[Neighbour, int],
         above: tuple[str, ...],
         allowance: Allowance | None = None,
+        skips: bool = False,
     ) -> None:
         super().__init__()
         self.allowance = allowance  # The asker's, unless the question is our own.
@@ -48,6 +51,7 @@ class Search(Pending[None]):
         self.subject = subject
         self.categories = categories
         self.is_guarded = is_guarded
+        self.skips = skips  # Whether branches that can hold no witness are left out.
         self.waiting = targets  # With the hops left to each.
         self.above = above  # This node, and the one that asked it.
         self.branches: list[tuple[Neighbour, list[Report]]] = []
@@ -58,12 +62,15 @@ class Search(Pending[None]):
 class Searches:
     """Owns the searches under way."""
 
-    def __init__(self, io: Context, verified: VerifiedEvaluations) -> None:
+    def __init__(self, io: Context, verified: VerifiedEvaluations, horizons: Horizons) -> None:
         self._io = io
+        self._horizons = horizons
         self._verified = verified
         self._open: dict[int, Search] = {}
 
     def start(self, search: Search, seconds: float) -> None:
+        if search.skips:
+            search.waiting = self._horizons.prune(search.waiting, search.subject)
         most_unsent = limits.CONGESTED_BYTES if search.allowance else math.inf
         for peer in list(search.waiting):
             connection = peer.line.connection
@@ -136,7 +143,8 @@ class Searches:
             if connection := peer.line.connection:
                 if hops not in frames:
                     query = Query(
-                        number, subject, search.categories, hops, milliseconds, search.is_guarded
+                        *(number, subject, search.categories, hops, milliseconds),
+                        *(search.is_guarded, search.skips),
                     )
                     frames[hops] = encode_frame(query)
                 connection.send_frame(frames[hops])

@@ -81,10 +81,8 @@ class Assessor:
         self, question: Question, note: Callable[[Question, Assessment, Search], None]
     ) -> Work[Assessment]:
         """Ask, load, weigh, store and reply. `question` has at least one hop."""
-        subject, shown = question.subject, question.shown_categories
-        targets = self._roster.targets(subject, question.hops)
-        search = Search(subject, shown, question.is_guarded, targets, (self._id,))
-        self._searches.start(search, question.timeout)
+        subject = question.subject
+        search = self._ask(question, subject)
         typed = start(self._ask_as_typed(question, question.typed)) if question.typed else None
         dossiers, is_whole = self._dossiers, question.scorer is not None
         if not search.is_done and not dossiers.at_hand(subject, is_whole):
@@ -155,10 +153,16 @@ class Assessor:
         )
         return self._describe(question, case, (yield from self._judge(question, case)), ())
 
-    def _ask_as_typed(self, question: Question, typed: str) -> Work[tuple[Search, Testimony]]:
-        targets = self._roster.targets(typed, question.hops)
-        search = Search(typed, question.shown_categories, question.is_guarded, targets, (self._id,))
+    def _ask(self, question: Question, subject: str) -> Search:
+        targets, shown = self._roster.targets(subject, question.hops), question.shown_categories
+        search = Search(
+            subject, shown, question.is_guarded, targets, (self._id,), None, question.skips
+        )
         self._searches.start(search, question.timeout)
+        return search
+
+    def _ask_as_typed(self, question: Question, typed: str) -> Work[tuple[Search, Testimony]]:
+        search = self._ask(question, typed)
         yield from search
         dossier = yield from self._dossiers.load(typed)
         replies = [(peer.id, reports) for peer, reports in search.branches]

@@ -23,6 +23,7 @@ class Question(NamedTuple):
     is_guarded: bool
     shown_categories: tuple[str, ...]  # Those that the peers are told, and that similarity goes by.
     typed: str | None = None  # Another spelling, by which peers of protocol 1 may know it.
+    skips: bool = False  # Whether horizons, which may be seconds old, decide whom to ask.
 
 
 def pose(
@@ -35,6 +36,7 @@ def pose(
     timeout: float | None = None,
     params: Mapping[str, object] | None = None,
     partial_similarity: bool = True,
+    fresh: bool = True,
 ) -> Question:
     name = settings.model if model is None else check_model(model)
     if name in MODELS and params:
@@ -49,4 +51,5 @@ def pose(
         name == DEFAULT_MODEL,
         categories if partial_similarity else (),
         typed,
+        not fresh and name == DEFAULT_MODEL and settings.follow,
     )

@@ -6,8 +6,8 @@ With `quick` a benchmark runs at a tiny size, which shows only that it works.
 from dataclasses import dataclass
 
 BENCHMARKS = (
-    *("queries", "hops", "storage", "footprint", "replay"),
-    *("warnings", "following", "stalls"),
+    *("queries", "strangers", "hops", "storage", "footprint", "replay"),
+    *("warnings", "following", "catching-up", "bulk", "stalls"),
     *("models", "testnet", "bittorrent", "feeds", "clients"),
     *("floods", "kills", "interruptions", "churn"),
 )

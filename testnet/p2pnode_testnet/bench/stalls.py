@@ -1,6 +1,5 @@
 """How long a running node keeps a peer and `status` waiting while it does a big job."""
 
-import ipaddress
 import subprocess
 import tempfile
 import time
@@ -15,9 +14,8 @@ from p2pnode_protocol.errors import Error
 
 from . import Figure
 from .daemon import Daemon, open_daemon
-from .tools import good_ratings, open_asker
+from .tools import good_ratings, open_asker, write_bad_addresses
 
-_FIRST_ADDRESS = ipaddress.IPv4Address("11.0.0.0")  # Only ever used as names.
 _KNOWN = 20_000  # Subjects to ask about, so that an answer must come from the database.
 
 
@@ -29,8 +27,7 @@ async def _measure(count: int) -> list[Figure]:
     known, figures = [f"known {number}" for number in range(min(_KNOWN, count))], []
     with tempfile.TemporaryDirectory(prefix="p2pnode-") as folder:
         file, out = Path(folder, "ratings.csv"), Path(folder, "out.csv")
-        rows = (f"{_FIRST_ADDRESS + number},0\n" for number in range(count))
-        file.write_text("subject,score\n" + "".join(rows))
+        write_bad_addresses(file, count)
         async with open_daemon() as daemon:
             await daemon.node.import_ratings(good_ratings(known))
             async with open_asker(daemon.node) as asker:

@@ -8,6 +8,8 @@ import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from ipaddress import IPv4Address
+from pathlib import Path
 from typing import Any, TypeVar
 
 from p2pnode.node import Node
@@ -59,6 +61,12 @@ async def median_of(call: Callable[[T], Awaitable[object]], items: Iterable[T]) 
 
 def good_ratings(subjects: Iterable[str]) -> list[dict[str, object]]:
     return [{"subject": subject, "score": 0.9} for subject in subjects]
+
+
+def write_bad_addresses(file: Path, count: int) -> None:
+    """A rating file. The addresses are only ever used as names."""
+    rows = (f"{IPv4Address('11.0.0.0') + number},0\n" for number in range(count))
+    file.write_text("subject,score\n" + "".join(rows))
 
 
 def wait_for_usage(process: "subprocess.Popen[Any]") -> tuple[float, float]:

@@ -27,7 +27,8 @@ def bench(names: tuple[str, ...], quick: bool, data: str | None, as_json: bool) 
         os.environ[VARIABLE] = data
     figures = []
     for name in names or BENCHMARKS:
-        for figure in importlib.import_module(f"..bench.{name}", __package__).measure(quick):
+        module = importlib.import_module(f"..bench.{name.replace('-', '_')}", __package__)
+        for figure in module.measure(quick):
             met = None if quick else figure.met
             figures.append({"benchmark": name, **dataclasses.asdict(figure), "met": met})
             if not as_json:

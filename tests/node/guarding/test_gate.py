@@ -11,6 +11,8 @@ def test_peers_of_different_kinds_of_torrent_are_asked_about_at_once(tmp_path, m
     with blocking.open_node(tmp_path) as node:
         gate, assess_many = Gate(node, Policy()), node.assess_many
         node.record("203.0.113.2", 0.0)
-        monkeypatch.setattr(node, "assess_many", lambda *a: (together.wait(), assess_many(*a))[1])
+        monkeypatch.setattr(
+            node, "assess_many", lambda *a, **k: (together.wait(), assess_many(*a, **k))[1]
+        )
         gate.vet(met)
     assert list(gate.blocks) == ["ip:203.0.113.2"]

@@ -16,7 +16,20 @@ def figures(capsys, name):
 
 @pytest.mark.parametrize(
     "name",
-    ["queries", "hops", "storage", "footprint", "churn", "following", "stalls", "feeds", "clients"],
+    [
+        "queries",
+        "hops",
+        "storage",
+        "footprint",
+        "churn",
+        "following",
+        "stalls",
+        "feeds",
+        "clients",
+        "strangers",
+        "catching-up",
+        "bulk",
+    ],
 )
 def test_a_benchmark_gives_figures(capsys, name):
     measured = figures(capsys, name)
