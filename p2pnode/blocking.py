@@ -65,6 +65,7 @@ class Node:
     choose = _blocking(AsyncNode.choose)
     decline_offer = _blocking(AsyncNode.decline_offer)
     disallow = _blocking(AsyncNode.disallow)
+    distrusted = _blocking(AsyncNode.distrusted)
     doctor = _blocking(AsyncNode.doctor)
     feeds = _blocking(AsyncNode.feeds)
     find_nodes = _blocking(AsyncNode.find_nodes)

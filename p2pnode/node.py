@@ -33,6 +33,7 @@ from .results import (
     Assessment,
     Changes,
     Checkup,
+    Distrusted,
     Feed,
     Heard,
     Offer,
@@ -170,6 +171,17 @@ class Node:
             names or await self._driver.call(lambda core: core.subjects(start)),
             lambda core, batch: core.recall(batch, model),
         )
+
+    async def distrusted(self, *, model: str | None = None) -> list[Distrusted]:
+        """The IP addresses that `recall` distrusts. It is far quicker where there are many."""
+        name = None if model is None else check_model(model)
+        groups: Mapping[str, Mapping[str, float]] = await self._driver.call(
+            lambda core: core.group_addresses(name)
+        )
+        answers: list[Assessment] = await self._in_batches(
+            list(groups), lambda core, batch: core.recall(batch, name)
+        )
+        return [Distrusted(a, groups[a.subject]) for a in answers if a.verdict == "distrust"]
 
     async def sync(self, hops: int | None = None, timeout: float = limits.SYNC_SECONDS) -> Synced:
         """Pull the neighbours' evaluations, and those they have synced from up to `hops` away."""

@@ -78,6 +78,14 @@ class Assessment:
 
 
 @dataclass(frozen=True, slots=True)
+class Distrusted:
+    """An address, and the others that are distrusted in just the same way."""
+
+    answer: Assessment
+    alike: Mapping[str, float]  # Each has one own rating and no other, of this time.
+
+
+@dataclass(frozen=True, slots=True)
 class Peer:
     """`p` is the share of its advice that proved right, over a count of `c`."""
 

@@ -9,8 +9,8 @@ from p2pnode_protocol.limits import LAST_TIME
 from p2pnode_protocol.ratings import GOOD, Rating
 
 from ..files.allowlist import network_of
-from ..files.ranges import Ranges, ends_of, span_between
-from ..results import Assessment, Peer, Status
+from ..files.ranges import Ranges, ends_of, number_of, span_between
+from ..results import Assessment, Distrusted, Peer, Status
 from .allowlist import Allowlist
 from .budgets import within_budgets
 
@@ -37,15 +37,33 @@ class Listing(NamedTuple):
 
 
 def list_blocks(
-    answers: Iterable[Assessment], allowlist: Allowlist, peers: Sequence[Peer], status: Status
+    groups: Iterable[Distrusted], allowlist: Allowlist, peers: Sequence[Peer], status: Status
 ) -> Listing:
     """A block for each distrusted address that is not spared, in order, IPv4 first."""
-    names = peer_names(peers)
-    distrusted = [a for a in answers if a.verdict == "distrust" and not allowlist.spares(a.subject)]
-    kept, warnings = within_budgets(distrusted, status, peers)
-    networks = {network_of(answer.subject): answer for answer in kept}
-    order = sorted(networks, key=lambda network: (network.version, int(network[0])))
-    blocks = [block_for(networks[network], names) for network in order]
+    names, answers, blocks = peer_names(peers), [], []
+    for group in groups:
+        answer = group.answer
+        answers += [] if allowlist.spares(answer.subject) else [answer]
+        if group.alike:  # They rest on own ratings, and so have no budget.
+            like = block_for(answer, names)
+            trust, confidence, life = like.trust, like.confidence, like.until - answer.own[0].time
+            blocks += [
+                Block(
+                    subject,
+                    *_ends(subject),
+                    trust,
+                    confidence,
+                    like.own,
+                    (),
+                    like.reason,
+                    time + life,
+                )
+                for subject, time in group.alike.items()
+                if not allowlist.spares(subject)
+            ]
+    kept, warnings = within_budgets(answers, status, peers)
+    blocks += [block_for(answer, names) for answer in kept]
+    blocks.sort(key=lambda block: (":" in block.first, number_of(block.subject) or 0))
     # A feed's own ranges stand for those that nobody has rated badly.
     blocks = [block for block in blocks if block.own or block.accusers or not block.feeds]
     return Listing(blocks, warnings)
@@ -77,11 +95,9 @@ def block_for(answer: Assessment, names: Mapping[str, str]) -> Block:
     others = {one.id: times for one in answer.witnesses if (times := bad_times(one.ratings))}
     newest = max([*own, *map(max, others.values())], default=answer.time)
     raters = ["this node"] * bool(own) + [names.get(one, one[:8]) for one in others]
-    network = network_of(answer.subject)
     return Block(
-        subject=answer.subject,
-        first=str(network[0]),
-        last=str(network[-1]),
+        answer.subject,
+        *_ends(answer.subject),
         trust=answer.trust,
         confidence=answer.confidence,
         own=bool(own),
@@ -90,6 +106,13 @@ def block_for(answer: Assessment, names: Mapping[str, str]) -> Block:
         until=LAST_TIME if answer.feeds else newest + (answer.warning_window or answer.window),
         feeds=answer.feeds,
     )
+
+
+def _ends(subject: str) -> tuple[str, str]:
+    if "/" not in subject:
+        return subject[3:], subject[3:]
+    network = network_of(subject)
+    return str(network[0]), str(network[-1])
 
 
 def _reason(raters: Sequence[str], feeds: Sequence[str] = ()) -> str:

@@ -1,7 +1,7 @@
 """Blocks in the forms that clients read."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from ipaddress import IPv4Address, IPv6Address, summarize_address_range
 from socket import AF_INET6, inet_aton, inet_ntoa, inet_ntop, inet_pton
@@ -23,12 +23,9 @@ def format_blocks(blocks: Sequence[Block], format: str, allowed: Sequence[Networ
     # In p2p, an IPv6 line is an error to qBittorrent, and ends Deluge's import.
     spared = [(0, 2**128)] if format == "p2p" else []
     spared += [(int(one[0]), int(one[-1])) for one in allowed if one.version == 6]
-    rules = [
-        rule
-        for block in blocks
-        for rule in _rules(block)
-        if rule[0] == 4 or not any(rule[1] <= last and rule[2] >= first for first, last in spared)
-    ]
+    rules = [rule for block in blocks for rule in _rules(block)]
+    for first, last in spared:
+        rules = [rule for rule in rules if rule[0] == 4 or rule[1] > last or rule[2] < first]
     return "".join([_lines(rule, format) for rule in sorted(rules)])
 
 
@@ -49,16 +46,16 @@ def misreading(format: str, client: str) -> str | None:
     return None
 
 
-def _rules(block: Block) -> Iterator[_Rule]:
-    label, ends = _label(block.own, len(block.accusers), block.feeds), (block.first, block.last)
+def _rules(block: Block) -> list[_Rule]:
+    label = _label(block.own, len(block.accusers), block.feeds)
     if ":" in block.first:
-        first, last = (int.from_bytes(inet_pton(AF_INET6, end)) for end in ends)
-        yield 6, first, last, label
-        return
-    first, last = (int.from_bytes(inet_aton(end)) for end in ends)
-    yield 4, first, last, label
-    for span in tunnel_spans(first, last) if first in STRANGERS else ():
-        yield 6, *span, label
+        first, last = (
+            int.from_bytes(inet_pton(AF_INET6, end)) for end in (block.first, block.last)
+        )
+        return [(6, first, last, label)]
+    first, last = int.from_bytes(inet_aton(block.first)), int.from_bytes(inet_aton(block.last))
+    tunnels = tunnel_spans(first, last) if first in STRANGERS else ()
+    return [(4, first, last, label), *[(6, low, high, label) for low, high in tunnels]]
 
 
 def _lines(rule: _Rule, format: str) -> str:
@@ -66,11 +63,15 @@ def _lines(rule: _Rule, format: str) -> str:
     if format == "cidr":
         ends: tuple[Any, Any] = (_KINDS[version](first), _KINDS[version](last))
         return "".join(f"{network}\n" for network in summarize_address_range(*ends))
-    low, high = (
-        inet_ntoa(end.to_bytes(4)) if version == 4 else inet_ntop(AF_INET6, end.to_bytes(16))
-        for end in (first, last)
-    )
+    low = _address(version, first)
+    high = low if last == first else _address(version, last)
     return f"{label}:{low}-{high}\n" if format == "p2p" else f"{low} - {high} , 000 , {label}\n"
+
+
+def _address(version: int, number: int) -> str:
+    return (
+        inet_ntoa(number.to_bytes(4)) if version == 4 else inet_ntop(AF_INET6, number.to_bytes(16))
+    )
 
 
 @lru_cache(maxsize=256)

@@ -9,7 +9,7 @@ from ..blocklist.blocks import feed_blocks, list_blocks
 from ..blocklist.formats import FORMATS, format_blocks, misreading, placeholder
 from ..files.allowlist import parse_networks
 from ..files.packing import format_suffix
-from ..results import Assessment, Peer, Status
+from ..results import Distrusted, Peer, Status
 from .output import counted, json_option, note, show
 from .progress import showing_progress
 from .session import open_session
@@ -57,10 +57,10 @@ def blocklist(
         status = session.call(Status, "status")
         allowlist = Allowlist(home, status.addresses, extra, include_local)
         with showing_progress(home, session, "Weighing addresses", "progress.recall"):
-            answers = session.call(list[Assessment], "recall", prefix="ip:", model=model)
+            groups = session.call(list[Distrusted], "distrusted", model=model)
         peers = session.call(list[Peer], "peers")
         listed = session.call(list[list[str]], "listed")
-    blocks, warnings = list_blocks(answers, allowlist, peers, status)
+    blocks, warnings = list_blocks(groups, allowlist, peers, status)
     blocks += feed_blocks(listed, allowlist)
     extension = format_suffix(out) if out else ""
     format = format or (extension if extension in FORMATS else "dat")
@@ -88,5 +88,5 @@ def blocklist(
         note(f"Left out {counted(len(blocks) - rules, 'IPv6 range')}: use --format dat for those.")
     for warning in warnings:
         note(f"Over budget: {warning}.")
-    if spared := sum(a.verdict == "distrust" and allowlist.spares(a.subject) for a in answers):
+    if spared := sum(sum(map(allowlist.spares, (g.answer.subject, *g.alike))) for g in groups):
         note(f"Spared {spared:,} that it distrusts, as allowed, its own, local or no host's.")

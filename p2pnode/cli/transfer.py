@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.ratings import DETAILS, Rating
 
 from ..files.blocklists import looks_like_a_blocklist
 from ..files.faults import NoRatings
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 _NOBODY = "\0"  # The rater of a file that has no such column.
 _JSON_FORMS = ("jsonl", "ndjson", "json")
+
+_OPTIONAL = ("time", *DETAILS)
 
 
 @click.command("import")
@@ -142,8 +144,10 @@ def _fields(row: "Row", file: Path) -> dict[str, object]:
     """Checked here as well as by the node, since only here is the line known."""
     from p2pnode_protocol.rating_fields import check_rating
 
-    fields = {name: value for name, value in row._asdict().items() if name not in ("rater", "line")}
-    fields |= {"note": row.note} if row.note else {}
+    fields = {"subject": row.subject, "score": row.score}
+    fields |= {
+        name: value for name in _OPTIONAL if (value := getattr(row, name)) or type(value) is float
+    }
     try:
         check_rating(**fields | {"time": row.time or 0.0})
     except InputError as error:

@@ -57,6 +57,7 @@ from .reach.whereabouts import Whereabouts
 from .snapshot import Snapshot
 from .verdicts.assessor import Assessor
 from .verdicts.changes import VerdictChanges
+from .verdicts.grouping import Groups, group_addresses
 from .verdicts.questions import pose
 from .work import Work, all_of, at_once, start
 
@@ -232,6 +233,15 @@ class Core:
     def subjects(self, prefix: str) -> Work[list[str]]:
         return iter(
             self._io.store(lambda store: store.subjects(prefix), durable=False, is_long=True)
+        )
+
+    def group_addresses(self, model: str | None) -> Work[Groups]:
+        name, decay, now = model or self._settings.model, self._settings.ageing, self._io.time
+        feeds = self._listings.ranges.values()
+        return iter(
+            self._io.store(
+                lambda s: group_addresses(s, name, decay, now, feeds), durable=False, is_long=True
+            )
         )
 
     def sync(self, hops: int | None, seconds: float) -> Work[Synced]:

@@ -45,7 +45,7 @@ async def _blocks(call: Call) -> list[Block]:
 
 async def _blocks_and_allowlist(call: Call) -> tuple[list[Block], Allowlist]:
     include_local = call.arguments.get("include_local", False)
-    answers = await call.node.recall(prefix="ip:", model=call.arguments.get("model"))
+    groups = await call.node.distrusted(model=call.arguments.get("model"))
     peers, status = await call.node.peers(), await call.node.status()
     listed = await call.node.listed()
 
@@ -54,7 +54,7 @@ async def _blocks_and_allowlist(call: Call) -> tuple[list[Block], Allowlist]:
             allowlist = Allowlist(call.home, status.addresses, (), include_local)
         except InputError as error:  # The fault is not this caller's.
             raise HomeError(str(error)) from None
-        listing = list_blocks(answers, allowlist, peers, status)
+        listing = list_blocks(groups, allowlist, peers, status)
         for warning in listing.warnings:
             log.warning("%s", warning)
         return listing.blocks + feed_blocks(listed, allowlist), allowlist

@@ -80,7 +80,7 @@ class Store(Protocol):
         """Other subjects that are, or have been, rated or held and fold to this. Sorted."""
 
     def knows(self, subject: str) -> bool:
-        """Whether there is any rating, foreign evaluation, other spelling or advice about it."""
+        """Whether there is any rating, evaluation, other spelling or advice about it."""
 
     def has_ratings(self, subject: str) -> bool: ...
 
@@ -101,6 +101,9 @@ class Store(Protocol):
 
     def subjects(self, prefix: str) -> list[str]:
         """Of own ratings and held evaluations, in today's spelling, sorted."""
+
+    def lone_ratings(self, prefix: str) -> list[tuple[str, float, float]]:
+        """Subject, score and time, where one own rating is all that there is to weigh. Sorted."""
 
     def count_ratings(self) -> int: ...
 

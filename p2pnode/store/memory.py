@@ -134,8 +134,15 @@ class MemoryStore:
             self._cases.setdefault(folded, set()).add(subject)
 
     def knows(self, subject: str) -> bool:
-        tables = (self._ratings, self._seen, self._held, self._advice, self._forms, self._cases)
-        return any(subject in table for table in tables)
+        return (
+            subject in self._ratings
+            or subject in self._evaluations
+            or subject in self._seen
+            or subject in self._held
+            or subject in self._advice
+            or subject in self._forms
+            or subject in self._cases
+        )
 
     def has_ratings(self, subject: str) -> bool:
         return subject in self._ratings
@@ -158,6 +165,14 @@ class MemoryStore:
     def subjects(self, prefix: str) -> list[str]:
         names = {*self._ratings, *self._held, *self._forms}.difference(*self._forms.values())
         return sorted(name for name in names if name.startswith(prefix))
+
+    def lone_ratings(self, prefix: str) -> list[tuple[str, float, float]]:
+        return sorted(
+            (subject, rows[0][2].score, rows[0][0])
+            for subject, rows in self._ratings.items()
+            if len(rows) == 1 and subject.startswith(prefix)
+            if subject not in self._held and subject not in self._forms
+        )
 
     def count_ratings(self) -> int:
         return sum(map(len, self._ratings.values()))

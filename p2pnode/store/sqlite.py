@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from itertools import takewhile
+from operator import attrgetter
 from pathlib import Path
 from sys import intern
 from typing import Any
@@ -15,6 +16,7 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_at
+from p2pnode_protocol.field_kinds import NO_AMOUNTS
 from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.ratings import FIELDS, GOOD, Rating
 from p2pnode_protocol.routes import Route, Weights
@@ -44,6 +46,8 @@ from .records import (
 
 _RATING = ", ".join(["subject", *(field.name for field in FIELDS)])
 _ADD_RATING = f"INSERT INTO ratings ({_RATING}) VALUES (?{', ?' * len(FIELDS)})"
+_row_of = attrgetter("subject", *(field.name for field in FIELDS))
+_NESTED = [(place, field.kind) for place, field in enumerate(FIELDS, 1) if field.kind.is_nested]
 _PEER = (
     "id, name, host, port, consult, rank, p, c, recent,"
     " shared_p, shared_c, shared_recent, must_remind, shares_with, volume"
@@ -53,7 +57,7 @@ _STANDINGS = ("standings", "shared_standings")
 _SEEN_SCANNED = 16_384  # Rows looked at for one author at a time: they have no index for it.
 _KNOWS = "SELECT 1 FROM cases WHERE folded = ?1" + "".join(
     f" UNION ALL SELECT 1 FROM {table} WHERE subject = ?1"
-    for table in ("ratings", "seen", "held", "advice", "forms")
+    for table in ("ratings", "evaluations", "seen", "held", "advice", "forms")
 )
 _TRIM_EVERY = 64  # Entries of the journal.
 
@@ -72,6 +76,7 @@ class SqliteStore:
         self._run = self._database.execute
         self._is_durable = True
         self._last_change = 0
+        self._has_forgotten: bool | None = None  # Few nodes have, and each signature asks.
         self._outcomes: Outcomes | None = None  # Changed by most ratings, so written once a commit.
 
     def reader(self) -> "SqliteStore":
@@ -272,16 +277,23 @@ class SqliteStore:
         with closing(rows):
             return list(takewhile(lambda name: name.startswith(prefix), (row[0] for row in rows)))
 
+    def lone_ratings(self, prefix: str) -> list[tuple[str, float, float]]:
+        return self._run(
+            "SELECT subject, score, time FROM ratings WHERE subject >= ?1 AND subject < ?2"
+            " GROUP BY subject HAVING count(*) = 1"
+            " AND NOT EXISTS (SELECT 1 FROM held WHERE held.subject = ratings.subject)"
+            " AND NOT EXISTS (SELECT 1 FROM forms WHERE forms.subject = ratings.subject)",
+            (prefix, f"{prefix}\U0010ffff"),
+        ).fetchall()
+
     def count_ratings(self) -> int:
         return int(self._run("SELECT count(*) FROM ratings").fetchone()[0])
 
     def add_rating(self, rating: Rating) -> None:
-        row: list[object] = [rating.subject]
-        for name, kind, _, _ in FIELDS:
-            value = getattr(rating, name)
-            if kind.is_nested:
-                value = json.dumps(kind.write(value)) if value else None
-            row.append(value)
+        row = list(_row_of(rating))
+        for place, kind in _NESTED:
+            is_empty = row[place] is NO_AMOUNTS or not row[place]
+            row[place] = None if is_empty else json.dumps(kind.write(row[place]))
         self._run(_ADD_RATING, row)
         self._note_case(rating.subject)
 
@@ -334,11 +346,16 @@ class SqliteStore:
         )
 
     def forgotten(self, subject: str) -> Forgotten:
+        if self._has_forgotten is None:
+            self._has_forgotten = bool(self._run("SELECT 1 FROM forgotten").fetchone())
+        if not self._has_forgotten:
+            return Forgotten()
         query = "SELECT sequence, amended FROM forgotten WHERE subject = ?"
         row = self._run(query, (subject,)).fetchone()
         return Forgotten(row[0], bool(row[1])) if row else Forgotten()
 
     def put_forgotten(self, subject: str, forgotten: Forgotten) -> None:
+        self._has_forgotten = True
         self._run("REPLACE INTO forgotten VALUES (?, ?, ?)", (subject, *forgotten))
 
     def clear_amendments(self) -> None:
@@ -401,11 +418,13 @@ class SqliteStore:
 
     def put_held(self, evaluation: Evaluation, is_urgent: bool, time: float) -> None:
         subject, author, signed = evaluation.subject, evaluation.author, evaluation.signed
-        old, change = self.held_copy(subject, author), self._next_change(sequence_at(time))
+        change, growth = self._next_change(sequence_at(time)), len(signed)
         row = (change, subject, author, change, is_urgent, signed)
-        self._run("REPLACE INTO held VALUES (?, ?, ?, ?, ?, ?)", row)
+        if not self._run("INSERT OR IGNORE INTO held VALUES (?, ?, ?, ?, ?, ?)", row).rowcount:
+            growth -= len(old.signed) if (old := self.held_copy(subject, author)) else 0
+            self._run("REPLACE INTO held VALUES (?, ?, ?, ?, ?, ?)", row)
         self._note_case(current_form(subject))
-        self._count(author, len(signed) - (len(old.signed) if old else 0), is_urgent, change)
+        self._count(author, growth, is_urgent, change)
 
     def delete_held(self, subject: str, author: str) -> None:
         if old := self.held_copy(subject, author):
@@ -619,9 +638,12 @@ class SqliteStore:
 
 
 def _where(**keys: str | None) -> tuple[str, list[str]]:
-    given = {column: key for column, key in keys.items() if key is not None}
-    tests = " AND ".join(f"{column} = ?" for column in given)
-    return f"WHERE {tests}" if given else "", list(given.values())
+    tests, given = "", list[str]()
+    for column, key in keys.items():
+        if key is not None:
+            tests += f" {'AND' if given else 'WHERE'} {column} = ?"
+            given.append(key)
+    return tests, given
 
 
 def _marks(joined: bytes) -> tuple[bytes, ...]:

@@ -15,6 +15,7 @@ _NESTED = [(place, field.kind.write) for place, field in enumerate(_SENT) if fie
 _READERS = [(field.name, field.kind.read, field.default is None) for field in _SENT]
 _read_score, _read_time = (field.kind.read for field in _SENT[:2])
 _CHECKS = {field.name: field.check for field in FIELDS}
+_DEFAULTS = {field.name: field.default for field in FIELDS}
 
 
 def check_rating(subject: object, score: object, time: object, **details: object) -> Rating:
@@ -22,8 +23,13 @@ def check_rating(subject: object, score: object, time: object, **details: object
     name, given = canonical_subject(subject), {"score": score, "time": time, **details}
     if unknown := given.keys() - _CHECKS.keys():
         raise InputError(f"unknown field {quote(min(unknown))}: give {', '.join(DETAILS)}")
-    rating = Rating(name, **{field: _CHECKS[field](value) for field, value in given.items()})
-    size = len(pack(rating_fields(rating)[:_ALWAYS_SENT]))
+    checked = {
+        field: _CHECKS[field](value)
+        for field, value in given.items()
+        if value is not _DEFAULTS[field]
+    }
+    rating = Rating(name, **checked)
+    size = len(pack(rating_fields(rating)[:_ALWAYS_SENT])) if len(checked) > 2 else 0
     if size > limits.RATING_BYTES:
         raise InputError(
             f"the rating of {quote(rating.subject)} takes {size} bytes, over the limit of "

@@ -27,6 +27,8 @@ _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f]")
 _OLD_FORM = re.compile(
     rf"^ip:2002:|(?i:^btmh:)|/32$|/128$|(?:^|[.:\[])0[0-9]+\.|\.0[0-9]|{_INVISIBLE.pattern}"
 )
+_OCTET = "(?:25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])"
+_PLAIN_IPV4 = re.compile(rf"(?:ip:)?({_OCTET}(?:\.{_OCTET}){{3}})")  # As nearly every address is.
 _PADDED = re.compile(r"(?<![^:])[0-9]{1,3}(?:\.[0-9]{1,3}){3}$")
 _NAT64, _LOCAL_NAT64 = map(ipaddress.IPv6Network, ("64:ff9b::/96", "64:ff9b:1::/48"))
 _V2_HASH = re.compile(r"[0-9a-f]{64}")
@@ -68,9 +70,12 @@ LOCAL_NETWORKS = tuple(
         "100.64.0.0/10",  # Carrier NAT.
     )
 )
+_LOCAL_OCTETS = {f"ip:{network[0].packed[0]}" for network in LOCAL_NETWORKS if network.version == 4}
 
 
 def canonical_subject(value: object) -> str:
+    if type(value) is str and (plain := _PLAIN_IPV4.fullmatch(value)):
+        return f"ip:{plain[1]}"
     # A magnet link may be far longer than the subject that it stands for.
     text = check_text(value, "subject", None)
     lowered = text.lower() if text.isascii() else _INVISIBLE.sub("", text).strip().lower()
@@ -107,6 +112,8 @@ def _may_be_web(text: str) -> bool:
 
 def current_form(subject: str) -> str:
     """The subject that a stored or signed one stands for. Protocol 1 knew fewer spellings."""
+    if subject.isascii() and not ("." in subject or ":" in subject):
+        return subject
     if _OLD_FORM.search(subject):
         with contextlib.suppress(InputError):
             if (current := canonical_subject(subject)).startswith(("ip:", "btih:")) or is_node_id(
@@ -171,6 +178,9 @@ def doubt_about(subject: str) -> str | None:
 
 def is_local_address(subject: str) -> bool:
     """Whether a canonical subject means another machine to everyone else."""
+    is_far = subject.partition(".")[0] not in _LOCAL_OCTETS
+    if subject.startswith("ip:") and is_far and _PLAIN_IPV4.fullmatch(subject):
+        return False
     subject = current_form(subject)
     if not subject.startswith("ip:"):
         return False

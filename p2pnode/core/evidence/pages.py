@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, islice
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.following import (
@@ -165,7 +165,8 @@ class Page:
             self._advance(due, copy.is_urgent, copy.change)
             moved = list(cursors)
             moved[copy.is_urgent] = copy.change
-            cursors, evaluations = Cursors(*moved), [*evaluations, copy.signed]
+            cursors = Cursors(*moved)
+            cast(list[bytes], evaluations).append(copy.signed)
             self._count, self._bytes = self._count + 1, self._bytes + len(copy.signed)
         routes = _routes_with(offer) if routes is None else routes
         self.entries[due.author] = Entry(due.author, routes, cursors, evaluations)

@@ -100,19 +100,20 @@ class Writer:
         Or two full nodes would hand the same evaluations back and forth for ever.
         """
         store, subject, author = self.store, said.subject, said.author
-        old = store.held_copy(subject, author)
+        is_known = store.knows(subject)  # Few are, and then this is the only look-up.
+        old = store.held_copy(subject, author) if is_known else None
         if old and old.signed == said.signed:
             return True
-        if (seen := store.seen_copy(subject, author)) and seen.supersedes(said):
+        if is_known and (seen := store.seen_copy(subject, author)) and seen.supersedes(said):
             said = seen
         if old and not said.supersedes(read_evaluation(old.signed, verified=True)):
             return True
         warns = said.is_urgent(self._since)
-        is_urgent = warns or store.is_urgent(subject)
+        is_urgent = warns or (is_known and store.is_urgent(subject))
         if not old and floors[is_urgent] and said.sequence <= floors[is_urgent]:
             return False
         store.put_held(said, is_urgent, self._now)
-        if warns:
+        if warns and is_known:
             self.make_urgent(subject)
         self._authors.add(author)
         self._update.subjects.append(current := current_form(subject))

@@ -205,7 +205,7 @@ class Horizons:
         watcher.bytes_left, watcher.counted = left, now
         if now < watcher.quiet_until - 0.001 and depth >= watcher.depth:
             return self._wake_in(watcher.quiet_until - now)
-        size, told = HORIZON_BYTES, []
+        size, told = HORIZON_BYTES, list[tuple[int, bytes]]()
         for level, cursor in zip(self._levels[:depth], watcher.cursors, strict=False):
             cost = min(MARK_BYTES * max(len(level.log) - cursor, 0), BITMAP_BYTES)
             is_news = cost or len(told) >= watcher.depth

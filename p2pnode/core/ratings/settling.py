@@ -9,7 +9,7 @@ from functools import cache
 from typing import NamedTuple
 
 from p2pnode_protocol import limits
-from p2pnode_protocol.ratings import GOOD, Rating
+from p2pnode_protocol.ratings import Rating
 
 from ...models.ipbs.advice import take_advice
 from ...models.ipbs.credibility import Advice, Credibility
@@ -65,14 +65,14 @@ class _Book(NamedTuple):
 def settle(
     store: Store,
     rating: Rating,
+    lesson: Lesson,
     is_shared: bool,
     decay: Decay,
     now: float,
     heads: Mapping[str, str],
 ) -> tuple[Entry, Lessons, float]:
-    """Also return how much was known of its subject beforehand."""
-    subject, was_good = rating.subject, rating.score >= GOOD
-    lesson = Lesson(dealt_in(rating), was_good, store.outcomes())
+    """Fill in the lesson. Also return how much was known of its subject beforehand."""
+    subject = rating.subject
     asked = store.unsettled(subject)
     is_held = bool(store.held(subject) or store.forms(subject))
     if not (asked.advice or is_held):

@@ -1,7 +1,7 @@
 """Transactions on the node's own ratings and evaluations."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import NamedTuple, TypeVar
 
@@ -72,9 +72,13 @@ def record(
 ) -> Change:
     """`typed` is another spelling, by which a peer of protocol 1 may ask."""
     is_shared = author.shares(rating)
-    entry, lessons, known = settle(store, rating, is_shared, decay, author.now, heads)
-    change = _add(store, author, [rating], entry, known, typed=typed if is_shared else None)
-    return change._replace(lessons=lessons)
+    lesson = Lesson(dealt_in(rating), rating.score >= GOOD, store.outcomes())
+    entry, lessons, known = Entry(lesson), None, 0.0
+    strangers = () if store.knows(rating.subject) else (rating.subject,)
+    if not strangers:
+        entry, lessons, known = settle(store, rating, lesson, is_shared, decay, author.now, heads)
+    change = _add(store, author, [rating], entry, strangers, known, typed if is_shared else None)
+    return change._replace(lessons=lessons) if lessons else change
 
 
 def undo(store: Store, author: Author, subject: str | None) -> Change:
@@ -98,9 +102,13 @@ def import_ratings(
     `step` is called as each is checked, stored and signed.
     """
     held: dict[tuple[str, bool], Counter[Rating]] = {}
-    new, now = [], author.now
+    new, now, strangers = [], author.now, set()
     for rating, is_dated in _check_imported(_stepping(given, step), now):
         key = rating.subject, is_dated
+        if key not in held and not store.knows(rating.subject):
+            strangers.add(rating.subject)
+            new.append(rating)
+            continue
         if key not in held:
             stored = store.ratings(rating.subject)
             held[key] = Counter(r if is_dated else replace(r, time=now) for r in stored)
@@ -109,7 +117,8 @@ def import_ratings(
         else:
             new.append(rating)
     new.sort(key=lambda rating: rating.time)
-    change = _add(store, author, new, Entry(Lesson(None, True, store.outcomes())), step=step)
+    entry = Entry(Lesson(None, True, store.outcomes()))
+    change = _add(store, author, new, entry, strangers, step=step)
     if len(change.evaluations) <= limits.MANY_CHANGES:
         return change
     shared = [said for said in change.evaluations if author.shares(said.ratings[0])]
@@ -181,15 +190,19 @@ def _add(
     author: Author,
     ratings: Sequence[Rating],
     entry: Entry,
+    strangers: Collection[str],
     known: float | None = None,
-    step: Callable[[], None] | None = None,
     typed: str | None = None,
+    step: Callable[[], None] | None = None,
 ) -> Change:
+    """The store knows nothing of the `strangers`, and so need not be asked."""
     added: defaultdict[str, list[Rating]] = defaultdict(list)
     outcomes, firsts = entry.lesson.outcomes, deque[First](maxlen=_FIRSTS_KEPT)
     for rating in _stepping(ratings, step):
         is_own = rating.subject == author.identity.id
-        if not (is_own or rating.subject in added or store.has_ratings(rating.subject)):
+        if not (is_own or rating.subject in added) and (
+            rating.subject in strangers or not store.has_ratings(rating.subject)
+        ):
             firsts.append(First(dealt_in(rating), rating.score >= GOOD, known))
             outcomes = outcomes.after(rating.score >= GOOD, known)
         store.add_rating(rating)
@@ -200,13 +213,12 @@ def _add(
         store.put_entry(entry._replace(lesson=entry.lesson._replace(firsts=tuple(firsts))))
     news = {subject: new for subject, new in added.items() if new}
     # A peer of protocol 1 matches bytes, so each spelling that is out is kept up to date.
-    forms = store.forms() if len(news) > 1 else store.forms(*news) if news else []
-    forms = [(subject, form) for subject, form in forms if subject in news and _is_out(store, form)]
+    forms = [(s, form) for s in news if s not in strangers for form in _forms_out(store, s)]
     for subject in news if typed else ():
         store.put_form(subject, str(typed))
         forms.append((subject, str(typed)))
     whole = {form: _shared(store, subject) for subject, form in forms}
-    signed = _sign(store, author, news | whole, adds=news, step=step)
+    signed = _sign(store, author, news | whole, adds=news, strangers=strangers, step=step)
     return Change(
         len(ratings),
         list(added),
@@ -222,6 +234,7 @@ def _sign(
     ratings: Mapping[str, Sequence[Rating]],
     *,
     adds: Container[str] = (),
+    strangers: Container[str] = (),
     step: Callable[[], None] | None = None,
 ) -> Change:
     """For the subjects in `adds`, the ratings join those of the last evaluation."""
@@ -242,7 +255,7 @@ def _sign(
         )
         warns = evaluation.is_urgent(since)
         store.put_evaluation(evaluation, warns or bool(previous and previous.is_urgent(since)))
-        if warns:
+        if warns and subject not in strangers:
             writer.make_urgent(subject)
         if author.awaits_reminders:
             store.put_forgotten(subject, forgotten._replace(is_amended=True))

@@ -29,7 +29,7 @@ log = logging.getLogger("p2pnode")
 
 _BULK_ITEMS = 1000  # A longer result is encoded in a thread.
 _BULK_BYTES = 100_000  # A longer request is parsed in one.
-_MAY_BE_BIG = ("import_ratings", "history", "recall", "listed", "heard")
+_MAY_BE_BIG = ("import_ratings", "history", "recall", "listed", "heard", "distrusted")
 
 Orders = Mapping[str, Callable[[], Awaitable[object]]]  # For the process, and not its node.
 

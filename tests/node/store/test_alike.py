@@ -92,6 +92,7 @@ def arguments(random):
         **dict.fromkeys(("epoch", "holdings", "synced_peers", "invitations"), ()),
         **dict.fromkeys(("contacts", "offers", "feeds", "journal"), ()),
         "cases": (subject,),
+        "lone_ratings": (pick(["", "a", "ip:"]),),
         "take_last_rating": (pick([None, subject]),),
         "newest_held": (pick([None, after]), limit),
         "seen_authors": (node[:limit],),
