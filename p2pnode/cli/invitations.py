@@ -5,10 +5,9 @@ from pathlib import Path
 import click
 
 from p2pnode_protocol.errors import InputError
-from p2pnode_protocol.invitations import read_invitation
-from p2pnode_protocol.scopes import Scope, scope_of
 
 from ..results import Peer, Status
+from ..runtime.invitation_reach import warning_about
 from .output import json_option, note, show
 from .peers import label
 from .session import attempts, is_running, open_session
@@ -33,7 +32,7 @@ def invite(home: Path, name: str | None, address: str | None, hours: float, as_j
         reminder = "" if is_running(session) else " Start this node first, with `p2pnode run`."
         router = session.call(Status, "status").router
     note(f"Send this code privately; the other person runs `p2pnode join CODE`.{reminder}")
-    if warning := _warning_about(code, router):
+    if warning := warning_about(code, router):
         note(f"Warning: {warning}")
     show(as_json, {"code": code, "warning": warning}, code)
 
@@ -62,23 +61,3 @@ def _wait_for_an_address(home: Path) -> None:
             "this node has no address to put in an invitation: start it with `p2pnode run`, "
             "or give --address HOST:PORT"
         )
-
-
-def _warning_about(code: str, router: str | None) -> str | None:
-    endpoints, relays, _ = read_invitation(code).directions
-    hosts = [one.host for one in (*endpoints, *(one for r in relays for one in r.endpoints))]
-    far = [host for host in hosts if scope_of(host) == Scope.INTERNET]
-    if any(":" not in host for host in far):
-        return None
-    if far:
-        place = "on this network, or over IPv6 if the router lets it in"
-    else:
-        place = "on this network" if Scope.LAN in map(scope_of, hosts) else "on this machine"
-    if router:
-        remedy = "turn on UPnP or NAT-PMP in the router, which has opened no port to the internet"
-    else:
-        remedy = "start the node with `p2pnode run --public`"
-    return (
-        f"this code works only {place}. For a guest elsewhere, {remedy}, or add a peer that runs "
-        "with `--relay`; then make a new code. `p2pnode doctor` says more."
-    )
