@@ -1,4 +1,4 @@
-"""The local HTTP JSON API."""
+"""The local HTTP JSON API, and the node's page."""
 
 import os
 from contextlib import AbstractAsyncContextManager

@@ -11,25 +11,23 @@ from starlette.types import Receive, Scope, Send
 
 from p2pnode_protocol.errors import Error, InputError, quote
 
-from ..errors import ClosedError
+from ..errors import ClosedError, HomeInUseError, NetworkError
 from ..node import Node
 from ..runtime.big_jobs import big_job
 from ..runtime.json_form import dump_json
 from ..runtime.sockets.carrier import BROKEN_STREAM
 from ..runtime.threads import in_thread
-from .access import Access
+from .access import Access, Need
+from .assets import HEADERS, PAGE_FILES, file_response
 from .inputs import Refusal, check_field, check_fields, read_body
+from .page_routes import PAGE_ROUTES
 from .route import Call, Route
 from .routes import ROUTES
 
 log = logging.getLogger("p2pnode")
 
 _BULK_ITEMS = 200  # A longer result is encoded in a thread.
-_HEADERS = {
-    "Cache-Control": "no-store",
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
-}
+_STATUSES = {ClosedError: 503, HomeInUseError: 503, NetworkError: 502}
 
 
 class Application:
@@ -40,7 +38,7 @@ class Application:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         response = await self._respond(Request(scope, receive))
-        response.headers.update(_HEADERS)
+        response.headers.update(HEADERS)
         await response(scope, receive, send)
 
     async def _respond(self, request: Request) -> Response:
@@ -48,10 +46,8 @@ class Application:
             return await self._answer(request)
         except Refusal as refusal:
             response = error_response(refusal.status, refusal, refusal.field)
-        except InputError as error:  # Each field was good by itself, so it is their sum.
-            response = error_response(400, error, "body")
         except Error as error:
-            response = error_response(503 if isinstance(error, ClosedError) else 500, error, None)
+            response = error_response(_STATUSES.get(type(error), 500), error, None)
         except OSError as error:  # Out of descriptors, say.
             response = error_response(503, f"{error.strerror or error}: try again", None)
         except (h11.RemoteProtocolError, *BROKEN_STREAM):
@@ -66,6 +62,11 @@ class Application:
         return response
 
     async def _answer(self, request: Request) -> Response:
+        if request.method in ("GET", "HEAD") and (file := PAGE_FILES.get(request.scope["path"])):
+            # A link on another site may lead here: the files hold no data, and act on no URL.
+            self._access.check_host(request)
+            self._access.check_token(request, Need.LOOPBACK)
+            return await file_response(file)
         self._access.check_site(request)
         route = _find_route(request)
         self._access.check_token(request, route.need)
@@ -82,11 +83,15 @@ class Application:
                 arguments[name] = check_field(route.fields[name], value, header)
         if response := _check_conditions(request):
             return response
+        call = Call(self._home, self._node, request, arguments, self._access)
         with big_job() if route.method == "GET" else contextlib.nullcontext():
-            return await self._run(route, Call(self._home, self._node, request, arguments))
+            return await self._run(route, call)
 
     async def _run(self, route: Route, call: Call) -> Response:
-        result = await route.answer(call)
+        try:
+            result = await route.answer(call)
+        except InputError as error:  # Each field was good: it is their sum, or the node's state.
+            raise Refusal(route.bad_input, str(error), "body") from None
         if isinstance(result, Response):
             return result
         if isinstance(result, list) and len(result) > _BULK_ITEMS:
@@ -95,7 +100,8 @@ class Application:
 
 
 def _routes_at(request: Request) -> dict[str, Route]:
-    return {route.method: route for route in ROUTES if route.path == request.scope["path"]}
+    path = request.scope["path"]
+    return {route.method: route for route in (*ROUTES, *PAGE_ROUTES) if route.path == path}
 
 
 def _find_route(request: Request) -> Route:

@@ -10,10 +10,8 @@ import anyio
 from starlette.requests import Request
 
 from p2pnode_protocol import limits, ratings
-from p2pnode_protocol.checks import (
-    check_flag,
-    check_integer,
-)
+from p2pnode_protocol.addresses import parse_address
+from p2pnode_protocol.checks import check_flag, check_integer, check_text
 from p2pnode_protocol.errors import InputError, quote
 from p2pnode_protocol.field_kinds import Kind, NamedNumbers, Number, Schema
 from p2pnode_protocol.interests import check_interests
@@ -26,6 +24,7 @@ BODY_BYTES = limits.MIB
 _BODY_SECONDS = 10.0
 _SUBJECTS = 4096
 _LAST_EVENT = 2**63 - 1
+_MOST_LISTED = 1_000_000
 
 AUTHORITY = re.compile(
     r"(?:\[(?P<ipv6>[\w:.%-]+)\]|(?P<host>[\w.~%!$&'()*+,;=-]+))(?::\d*)?", re.ASCII
@@ -44,15 +43,54 @@ class Field(NamedTuple):
     schema: Schema
 
 
+def _check_subject(value: Any) -> str:
+    """It stays as it was typed, since the node asks released peers for that spelling too."""
+    canonical_subject(value)
+    return str(value)
+
+
 def _check_subjects(value: object) -> list[str]:
     if not isinstance(value, list) or len(value) > _SUBJECTS:
         raise InputError(f"bad subjects {quote(value)}: give a list of at most {_SUBJECTS}")
-    return [canonical_subject(subject) for subject in value]
+    return [_check_subject(subject) for subject in value]
 
 
-def _check_cursor(value: str) -> int:
-    is_number = value.isascii() and value.isdecimal() and len(value) < 20
-    return check_integer(int(value) if is_number else value, "event number", 0, _LAST_EVENT)
+def _check_ratings(value: object) -> list[dict[str, Any]]:
+    if not isinstance(value, list) or not all(isinstance(one, dict) for one in value):
+        raise InputError(f"bad ratings {quote(value)}: give a list of objects")
+    checked = []
+    for number, one in enumerate(value, 1):
+        try:
+            checked.append(check_fields(one.items(), _RATING, ("subject", "score")))
+        except Refusal as refusal:
+            raise InputError(f"rating {number}: {refusal}") from None
+    return checked
+
+
+def _whole_in_query(what: str, low: int, high: int) -> Field:
+    def check(value: str) -> int:
+        is_number = value.isascii() and value.isdecimal() and len(value) < 20
+        return check_integer(int(value) if is_number else value, what, low, high)
+
+    return Field(check, {"type": "integer", "minimum": low, "maximum": high})
+
+
+def flag(name: str) -> Field:
+    return Field(lambda value: check_flag(value, name), _FLAG)
+
+
+def text(name: str, most_bytes: int = limits.NAME_BYTES) -> Field:
+    return Field(lambda value: check_text(value, name, most_bytes), _text(most_bytes))
+
+
+def worded(check: Callable[[Any], object], form: str) -> Field:
+    """Text of a form that only words can state. It goes on as given, for the call to read."""
+
+    def check_only(value: object) -> object:
+        check(value)
+        return value
+
+    return Field(check_only, {"type": "string", "minLength": 1, "description": f"Text: {form}"})
 
 
 def _check_switch(value: str) -> bool:
@@ -97,18 +135,34 @@ _FLAG: Schema = {"type": "boolean"}
 _SUBJECT = _text(limits.SUBJECT_BYTES)
 
 SYNC_HOPS = _whole(check_sync_hops, 1, limits.HOPS)
-FIELDS = {
+NODE_ID = worded(parse_address, "a node's whole id, or its address")
+NODE_PREFIX = text("prefix")
+_RATING = {
+    "subject": Field(_check_subject, _SUBJECT),
     **{field.name: _from_kind(field.check, field.kind) for field in ratings.FIELDS},
-    "after": Field(_check_cursor, {"type": "integer", "minimum": 0, "maximum": _LAST_EVENT}),
+}
+_RATING_SCHEMA: Schema = {
+    "type": "object",
+    "properties": {name: field.schema for name, field in _RATING.items()},
+    "required": ["subject", "score"],
+    "additionalProperties": False,
+}
+FIELDS = {
+    **_RATING,
+    "after": _whole_in_query("event number", 0, _LAST_EVENT),
+    "id": NODE_ID,
+    "limit": _whole_in_query("limit", 1, _MOST_LISTED),
+    "prefix": text("prefix", limits.SUBJECT_BYTES),
+    "ratings": Field(_check_ratings, {"type": "array", "items": _RATING_SCHEMA}),
+    "text": text("text", limits.NOTE_BYTES),
     "hops": _whole(check_hops, 0, limits.HOPS),
-    "cautious": Field(lambda value: check_flag(value, "cautious"), _FLAG),
+    "cautious": flag("cautious"),
     "include_local": Field(_check_switch, _FLAG),
     "interests": _from_kind(
         check_interests, NamedNumbers("interest"), maxProperties=limits.INTEREST_CATEGORIES
     ),
     "model": Field(check_model, {"type": "string"}),
-    "partial_similarity": Field(lambda value: check_flag(value, "partial_similarity"), _FLAG),
-    "subject": Field(canonical_subject, _SUBJECT),
+    "partial_similarity": flag("partial_similarity"),
     "subjects": Field(_check_subjects, {"type": "array", "items": _SUBJECT, "maxItems": _SUBJECTS}),
     "timeout": Field(
         check_timeout, Number("timeout", limits.DAY).schema() | {"exclusiveMinimum": 0}

@@ -11,7 +11,7 @@ from p2pnode_protocol.field_kinds import Schema
 
 from ..models.catalogue import model_names
 from ..results import VerdictChange
-from .access import BLOCKLIST_TOKEN_FILE, TOKEN_FILE, Need
+from .access import ADMIN_TOKEN_FILE, BLOCKLIST_TOKEN_FILE, TOKEN_FILE, Need
 from .inputs import BODY_BYTES
 from .route import Route
 
@@ -26,11 +26,17 @@ _PLAIN_TYPES = {
 }
 _SECURITY: dict[Need, list[Schema]] = {
     Need.NOTHING: [],
-    Need.EITHER_TOKEN: [{"token": []}, {"blocklistToken": []}],
-    Need.TOKEN: [{"token": []}],
+    Need.EITHER_TOKEN: [{"token": []}, {"blocklistToken": []}, {"adminToken": []}],
+    Need.TOKEN: [{"token": []}, {"adminToken": []}],
+    Need.ADMIN: [{"adminToken": []}],
 }
 _SCHEMES = {
     "token": {"type": "http", "scheme": "bearer", "description": f"The home's {TOKEN_FILE}"},
+    "adminToken": {
+        "type": "http",
+        "scheme": "bearer",
+        "description": f"The home's {ADMIN_TOKEN_FILE}. It is taken only over loopback",
+    },
     "blocklistToken": {
         "type": "apiKey",
         "in": "query",
@@ -80,7 +86,10 @@ def _operation(route: Route, named: dict[str, Schema]) -> Schema:
     if "model" in fields:  # Programs can register more at any time.
         fields["model"] = fields["model"] | {"enum": model_names()}
     if route.method == "GET":
-        parameters = [{"name": name, "in": "query", "schema": one} for name, one in fields.items()]
+        parameters = [
+            {"name": name, "in": "query", "required": name in route.required, "schema": one}
+            for name, one in fields.items()
+        ]
         for header, name in route.headers.items():
             parameters.append({"name": header, "in": "header", "schema": fields[name]})
         return operation | {"parameters": parameters}
@@ -92,11 +101,15 @@ def _operation(route: Route, named: dict[str, Schema]) -> Schema:
 def _failures(route: Route) -> dict[str, str]:
     failures = {
         "400": "A field is bad, missing or unknown, or a rating's fields are too long together",
-        "403": "The token is the blocklist's, or the call comes from another site",
+        "403": "The token is too weak, or the call comes from where it may not",
         "503": "The node has stopped, or is busy",
     }
     if route.need is not Need.NOTHING:
         failures["401"] = "No valid token"
+    if route.bad_input == 409:
+        failures["409"] = "It does not fit the node's state, as when there is no such peer"
+    if route.reaches_out:
+        failures["502"] = "What it names cannot be reached"
     if route.method != "GET":
         failures["413"] = f"The body is over {BODY_BYTES:,} bytes"
     return dict(sorted(failures.items()))

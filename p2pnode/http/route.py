@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from starlette.requests import Request
 
 from ..node import Node
-from .access import Need
+from .access import Access, Need
 from .inputs import FIELDS, Field
 
 
@@ -16,6 +16,7 @@ class Call(NamedTuple):
     node: Node
     request: Request
     arguments: dict[str, Any]
+    access: Access
 
 
 class Route(NamedTuple):
@@ -30,6 +31,9 @@ class Route(NamedTuple):
     need: Need = Need.TOKEN
     own_fields: Mapping[str, Field] = {}  # Those that mean something else on other routes.
     headers: Mapping[str, str] = {}  # Each with the optional field that it overrides.
+    call: str | None = None  # The call of the node that it stands for.
+    bad_input: int = 400  # The status when each field is good, and the node still refuses.
+    reaches_out: bool = False  # Whether it dials, fetches or reads what its fields name.
 
     @property
     def fields(self) -> dict[str, Field]:
@@ -43,3 +47,13 @@ class Route(NamedTuple):
     @property
     def path(self) -> str:
         return self.target.split()[1]
+
+
+def for_call(target: str, name: str, summary: str, returns: object, **more: Any) -> Route:
+    """A route that makes the node's call of this name. A result of None becomes `{}`."""
+
+    async def answer(call: Call) -> object:
+        result = await getattr(call.node, name)(**call.arguments)
+        return {} if result is None else result
+
+    return Route(target, summary, answer, returns, call=name, **more)

@@ -1,7 +1,7 @@
 """The routes, in one table that both serves them and describes them."""
 
+import dataclasses
 import logging
-from collections.abc import Awaitable, Callable
 from functools import partial
 
 from starlette.responses import PlainTextResponse, Response, StreamingResponse
@@ -13,20 +13,30 @@ from ..blocklist.allowlist import Allowlist
 from ..blocklist.blocks import Block, feed_blocks, list_blocks
 from ..blocklist.formats import FORMATS, format_blocks, misreading, placeholder
 from ..errors import HomeError
-from ..results import Assessment, Peer, Status, Synced
+from ..results import Advised, Assessment, Heard, Peer, Status, Synced
 from ..runtime.threads import in_thread
 from .access import Need
 from .events import EventStream
-from .inputs import SYNC_HOPS
+from .inputs import NODE_PREFIX, SYNC_HOPS
+from .managing_routes import MANAGING_ROUTES
 from .metrics import METRICS_TYPE, format_metrics
 from .openapi import describe
-from .route import Call, Route
+from .route import Call, Route, for_call
 
 log = logging.getLogger("p2pnode")
 
 
-def _node_call(name: str) -> Callable[[Call], Awaitable[object]]:
-    return lambda call: getattr(call.node, name)(**call.arguments)
+async def _status(call: Call) -> Status:
+    status = await call.node.status()
+    if call.access.is_admin(call.request):
+        return status
+    # A client's URL may hold a secret path, and its errors repeat the URL.
+    clients = (dataclasses.replace(one, url="", error=None) for one in status.clients)
+    return dataclasses.replace(status, clients=tuple(clients))
+
+
+async def _import(call: Call) -> dict[str, int]:
+    return {"imported": await call.node.import_ratings(**call.arguments)}
 
 
 async def _retract(call: Call) -> dict[str, int]:
@@ -105,52 +115,111 @@ _LISTING = ("include_local", "model")
 _AMOUNTS = dict[str, float]
 
 ROUTES = [
-    Route(
+    for_call(
         "POST /v1/assess",
+        "assess",
         "Ask the network about a subject",
-        _node_call("assess"),
         Assessment,
         required=("subject",),
         optional=(*_QUESTION, "partial_similarity"),
     ),
-    Route(
+    for_call(
         "POST /v1/assess-many",
+        "assess_many",
         "Ask about many subjects at once",
-        _node_call("assess_many"),
         list[Assessment],
         required=("subjects",),
         optional=_QUESTION,
     ),
-    Route(
+    for_call(
         "POST /v1/choose",
+        "choose",
         "Ask about many subjects, and get those worth dealing with, best first",
-        _node_call("choose"),
         list[Assessment],
         required=("subjects",),
         optional=("categories", "cautious"),
     ),
-    Route(
+    for_call(
         "POST /v1/record",
+        "record",
         "Store how a dealing went, and settle who advised well",
-        _node_call("record"),
         Rating,
         required=("subject", "score"),
         optional=("time", *DETAILS),
     ),
-    Route("POST /v1/retract", "Delete a subject's ratings", _retract, dict[str, int], ("subject",)),
     Route(
+        "POST /v1/retract",
+        "Delete a subject's ratings",
+        _retract,
+        dict[str, int],
+        ("subject",),
+        call="retract",
+    ),
+    for_call(
+        "POST /v1/undo",
+        "undo",
+        "Take back the newest rating, and all that it taught",
+        Rating,
+        optional=("subject",),
+        bad_input=409,
+    ),
+    Route(
+        "POST /v1/import",
+        "Add past ratings, all or none",
+        _import,
+        dict[str, int],
+        ("ratings",),
+        call="import_ratings",
+    ),
+    for_call(
+        "GET /v1/recall",
+        "recall",
+        "Assess from own and held evidence, asking nobody",
+        list[Assessment],
+        optional=("subject", "prefix", "model"),
+    ),
+    for_call(
+        "GET /v1/heard",
+        "heard",
+        "What others have said, newest first",
+        list[Heard],
+        optional=("text", "limit"),
+    ),
+    for_call(
+        "GET /v1/nodes",
+        "find_nodes",
+        "The known node ids that start so",
+        list[str],
+        required=("prefix",),
+        own_fields={"prefix": NODE_PREFIX},
+    ),
+    for_call(
+        "GET /v1/track-record",
+        "track_record",
+        "The recent dealings on which a peer had advised",
+        list[Advised],
+        required=("id",),
+    ),
+    for_call(
         "POST /v1/sync",
+        "sync",
         "Pull peers' evaluations",
-        _node_call("sync"),
         Synced,
-        optional=("hops",),
+        optional=("hops", "timeout"),
         own_fields={"hops": SYNC_HOPS},
     ),
-    Route("GET /v1/history", "Own ratings", _node_call("history"), list[Rating], (), ("subject",)),
-    Route("GET /v1/peers", "The peers and their credibility", _node_call("peers"), list[Peer]),
-    Route("GET /v1/status", "The node's address and counters", _node_call("status"), Status),
-    Route("GET /v1/interests", "The interest vector", _node_call("interests"), _AMOUNTS),
-    Route("PUT /v1/interests", "Replace the interests", _set_interests, _AMOUNTS, ("interests",)),
+    for_call("GET /v1/history", "history", "Own ratings", list[Rating], optional=("subject",)),
+    for_call("GET /v1/peers", "peers", "The peers and their credibility", list[Peer]),
+    Route("GET /v1/status", "The node's address and counters", _status, Status, call="status"),
+    for_call("GET /v1/interests", "interests", "The interest vector", _AMOUNTS),
+    Route(
+        "PUT /v1/interests",
+        "Replace the interests",
+        _set_interests,
+        _AMOUNTS,
+        ("interests",),
+        call="set_interests",
+    ),
     Route(
         "GET /v1/events",
         "Server-sent events: `verdict` with a VerdictChange, and `missed` after a gap",
@@ -158,6 +227,7 @@ ROUTES = [
         "text/event-stream",
         optional=("after",),
         headers={"Last-Event-ID": "after"},
+        call="next_changes",
     ),
     Route(
         "GET /v1/blocklist",
@@ -178,6 +248,7 @@ ROUTES = [
         )
         for format in FORMATS
     ),
+    *MANAGING_ROUTES,
     Route("GET /metrics", "Prometheus metrics", _metrics, "text/plain"),
     Route("GET /health", "Whether the node runs", _health, dict[str, str], need=Need.NOTHING),
     Route("GET /openapi.json", "This description", _description, dict, need=Need.NOTHING),

@@ -29,6 +29,7 @@ from .access import Access
 from .app import Application, error_response
 from .heads import read_head
 from .inputs import Refusal
+from .sessions import Sessions
 
 log = logging.getLogger("p2pnode")
 
@@ -42,9 +43,18 @@ _CHUNK_BYTES = 65_536
 @hosted
 @contextlib.asynccontextmanager
 async def serve(home: Path, node: Node, endpoint: Endpoint) -> AsyncIterator[str]:
+    async with serve_with_sessions(home, node, endpoint) as (url, _):
+        yield url
+
+
+@contextlib.asynccontextmanager
+async def serve_with_sessions(
+    home: Path, node: Node, endpoint: Endpoint
+) -> AsyncIterator[tuple[str, Sessions]]:
+    """Yield the base URL, and what lets a browser into the page there."""
     access = await in_thread(Access, home, endpoint.host)
     async with serve_application(Application(home, node, access), endpoint, "--http") as url:
-        yield url
+        yield url, access.sessions
 
 
 @contextlib.asynccontextmanager
@@ -137,7 +147,8 @@ class _Connection:
             request = await self._next_event()
         assert isinstance(request, h11.Request)
         self._wants_body = request.method != b"HEAD"
-        await application(read_head(request), self._receive, self._send)
+        caller = self._stream.extra(SocketAttribute.remote_address, None)
+        await application(read_head(request) | {"client": caller}, self._receive, self._send)
         with anyio.move_on_after(_DRAIN_SECONDS):  # The rest of a refused body.
             while self._http.their_state is h11.SEND_BODY and not self._is_last:
                 await self._next_event()

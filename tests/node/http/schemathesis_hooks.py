@@ -6,10 +6,22 @@ import schemathesis
 from schemathesis.core.failures import AcceptedNegativeData
 
 BEYOND_SCHEMA = re.compile(r"bytes long; shorten|bytes, over the limit|is given twice")
+WORDED = re.compile(
+    r"bad (address|name) '|bad (address|name) \\\""
+)  # Text of a form that only words can state.
 
 
 @schemathesis.hook
 def filter_failure(context, failure, case, response):
-    if response.status_code == 200 and isinstance(case.body, dict) and None in case.body.values():
+    if response.status_code in (200, 409) and has_null(case.body):
         return not isinstance(failure, AcceptedNegativeData)
-    return not (response.status_code == 400 and BEYOND_SCHEMA.search(response.text))
+    is_beyond = BEYOND_SCHEMA.search(response.text) or WORDED.search(response.text)
+    return not (response.status_code == 400 and is_beyond)
+
+
+def has_null(body):
+    """Among its own fields, or those of a rating that it imports."""
+    if not isinstance(body, dict):
+        return False
+    ratings = body.get("ratings")
+    return None in body.values() or (isinstance(ratings, list) and any(map(has_null, ratings)))

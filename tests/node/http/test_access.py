@@ -7,10 +7,24 @@ import httpx
 import pytest
 
 from p2pnode import HomeError, NetworkError, open_node
-from p2pnode.http import serve_http, server
+from p2pnode.http import serve_http, server, sessions
+from p2pnode.http.access import Access, Need
+from p2pnode.http.app import Application
+from p2pnode.http.page_routes import PAGE_ROUTES
 from p2pnode.http.routes import ROUTES
 from tests.node.http.conftest import node_with_api, open_api
 from tests.support import LOOPBACK
+
+# Users have given this token to other programs. Think twice before adding to what it opens.
+OPEN_TO_HTTP_TOKEN = {
+    *(f"POST /v1/{name}" for name in ("assess", "assess-many", "choose", "sync")),
+    *(f"POST /v1/{name}" for name in ("record", "retract", "undo", "import")),
+    *(f"GET /v1/{name}" for name in ("history", "recall", "heard", "nodes", "events")),
+    *(f"GET /v1/{name}" for name in ("peers", "track-record", "status", "interests")),
+    *(f"GET /v1/blocklist{ending}" for ending in ("", ".dat", ".p2p", ".cidr")),
+    "PUT /v1/interests",
+    "GET /metrics",
+}
 
 
 def token(home, name):
@@ -20,7 +34,9 @@ def token(home, name):
 def test_each_token_opens_only_its_own_routes(api, tmp_path):
     full, weak = token(tmp_path, "http-token"), token(tmp_path, "blocklist-token")
     del api.headers["Authorization"]
-    for route in ROUTES:
+    for route in (*ROUTES, *PAGE_ROUTES):
+        if route.need is Need.LOOPBACK:
+            continue
 
         def status(bearer=None, route=route, **query):
             headers = {"Authorization": f"Bearer {bearer}"} if bearer else {}
@@ -31,6 +47,66 @@ def test_each_token_opens_only_its_own_routes(api, tmp_path):
             continue
         assert {status(), status(full[:-1]), status(token="é"), status(token=full)} == {401}
         assert {status(weak), status(token=weak)} == {200 if "blocklist" in route.path else 403}
+        if route.target not in OPEN_TO_HTTP_TOKEN:
+            assert status(full) == 403, route.target
+            assert status(token=token(tmp_path, "admin-token")) == 401
+        elif route.path != "/v1/events":
+            assert status(full) not in (401, 403), route.target
+
+
+async def test_the_node_is_managed_only_over_loopback(tmp_path):
+    """The application is called directly, so no other address is ever listened on or dialled."""
+    async with open_node(tmp_path, LOOPBACK) as node:
+        application = Application(tmp_path, node, Access(tmp_path, "0.0.0.0"))
+
+        async def status(target, name, caller="127.0.0.1", **headers):
+            transport = httpx.ASGITransport(application, client=(caller, 1))
+            headers["Authorization"] = f"Bearer {token(tmp_path, name)}"
+            async with httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1") as to:
+                return (await to.request(*target.split(), headers=headers)).status_code
+
+        for target in ["GET /", *(route.target for route in (*ROUTES, *PAGE_ROUTES))]:
+            if target not in ("GET /health", "GET /openapi.json"):
+                assert await status(target, "admin-token", "192.0.2.1") == 403, target
+        assert await status("GET /metrics", "http-token", "192.0.2.1") == 200
+        for caller in ("127.0.0.1", "::1", "::ffff:127.0.0.1"):
+            assert await status("GET /v1/feeds", "admin-token", caller) == 200
+        for proxied in ({"Host": "192.0.2.1"}, {"X-Forwarded-For": "192.0.2.1"}, {"Via": "1.1 a"}):
+            assert await status("GET /v1/feeds", "admin-token", **proxied) == 403
+
+
+def test_a_link_opens_one_session_that_ends_with_the_server(tmp_path, monkeypatch):
+    def new_code():
+        return api.post("/v1/page-link").json()["url"].partition("/#code=")[2]
+
+    def redeem(code):
+        return api.post("/page/session", json={"code": code}, headers={"Authorization": ""})
+
+    def status(bearer):
+        return api.get("/page/overview", headers={"Authorization": f"Bearer {bearer}"}).status_code
+
+    with open_api(tmp_path, "trio", "admin-token") as api:
+        code = new_code()
+        assert (status(code), redeem(code[:-1]).status_code) == (401, 401)
+        session = redeem(code).json()["token"]
+        assert (status(session), redeem(code).status_code) == (200, 401)
+        assert session != token(tmp_path, "admin-token")
+        monkeypatch.setattr(sessions, "CODE_SECONDS", -1)
+        assert redeem(new_code()).status_code == 401
+    with open_api(tmp_path, "trio") as api:
+        assert status(session) == 401
+
+
+def test_only_the_pages_files_are_served_and_under_a_strict_policy(api):
+    del api.headers["Authorization"]
+    response = api.get("/", headers={"Sec-Fetch-Site": "cross-site"})
+    policy = response.headers["content-security-policy"]
+    assert response.text.startswith("<!doctype html>")
+    assert "default-src 'none'" in policy and "unsafe" not in policy
+    assert api.get("/shared/dom.js").headers["content-type"].startswith("text/javascript")
+    assert api.get("/", headers={"Host": "rebound.example"}).status_code == 403
+    for path in ("/%2e%2e/access.py", "/shared/%2e%2e/%2e%2e/access.py", "/shared/", "/shared"):
+        assert api.get(path).status_code == 404
 
 
 def test_pages_of_other_sites_are_refused_even_with_the_token(api):
@@ -96,7 +172,10 @@ def test_tokens_are_private_and_last_until_they_are_deleted(tmp_path):
     (tmp_path / "blocklist-token").unlink()
     same, new = start()
     assert same == full
-    assert len({full, weak, new}) == 3
+    assert len({full, weak, new, token(tmp_path, "admin-token")}) == 4
+    (tmp_path / "admin-token").write_text(full)
+    with pytest.raises(HomeError, match="is a copy"):
+        start()
     (tmp_path / "http-token").write_text("short")
     with pytest.raises(HomeError, match="delete it"):
         start()

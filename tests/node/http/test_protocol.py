@@ -16,7 +16,7 @@ BODY = 'Content-Length: 21\n\n{"interests":{"a":1}}'
 EXCHANGES = [
     ("GET http://localhost/health HTTP/1.1\nHost: other.example\n\n", [200, 200]),
     (f"GET HTTP://other.example/health HTTP/1.1\n{HOST}\n", [403, 200]),
-    (f"GET http://localhost?a HTTP/1.1\n{HOST}\n", [404, 200]),
+    (f"GET http://localhost?a HTTP/1.1\n{HOST}\n", [200, 200]),
     (f"GET http://me@localhost/health HTTP/1.1\n{HOST}\n", [400]),
     (f"GET https://localhost/health HTTP/1.1\n{HOST}\n", [421]),
     (f"GET health HTTP/1.1\n{HOST}\n", [400]),

@@ -1,12 +1,14 @@
+import inspect
 import json
 
-import jsonschema
 import openapi_spec_validator
 import pytest
 
 from p2pnode import blocking
+from p2pnode.http.managing_routes import MANAGING_ROUTES
 from p2pnode.http.routes import ROUTES
-from tests.node.http.conftest import open_api
+from p2pnode.runtime.control.calls import CALLS
+from tests.node.http.conftest import Described, open_api
 
 CHEAT = "203.0.113.7"
 
@@ -21,6 +23,19 @@ def next_event(lines):
     return event
 
 
+def test_every_call_of_the_node_has_a_route_that_takes_its_arguments():
+    routes = {route.call: route for route in ROUTES if route.call}
+    assert routes.keys() == CALLS.keys()
+    missing = {
+        f"{name}({argument})"
+        for name, route in routes.items()
+        for argument in list(inspect.signature(CALLS[name]).parameters)[1:]
+        if argument not in route.fields
+    }
+    # No schema can state a model's parameters, and a stream has no time limit.
+    assert missing == {"assess(params)", "assess_many(params)", "next_changes(timeout)"}
+
+
 def test_every_route_answers_as_the_description_says(tmp_path):
     with blocking.open_node(tmp_path / "bob", "127.0.0.1:0") as bob:
         bob.record(CHEAT, 0.0, value=5, aspects={"speed": 0.5})
@@ -29,23 +44,7 @@ def test_every_route_answers_as_the_description_says(tmp_path):
         with open_api(tmp_path / "alice", "trio") as api:
             description = api.get("/openapi.json").json()
             openapi_spec_validator.validate(description)
-            called = set()
-
-            def call(method, path, **body):
-                called.add(f"{method} {path}")
-                operation = description["paths"][path][method.lower()]
-                response = api.request(method, path, json=body if method != "GET" else None)
-                assert response.status_code == 200, response.text
-                [(media_type, content)] = operation["responses"]["200"]["content"].items()
-                assert response.headers["content-type"].startswith(media_type)
-                if body:
-                    schema = operation["requestBody"]["content"]["application/json"]["schema"]
-                    jsonschema.validate(body, schema)
-                result = response.json() if "json" in media_type else response.text
-                components = {"components": description["components"]}
-                jsonschema.validate(result, content["schema"] | components)
-                return result
-
+            call = Described(api)
             assert call("PUT", "/v1/interests", interests={"music": 3}) == {"music": 3}
             assert call("GET", "/v1/interests") == {"music": 3}
             answer = call("POST", "/v1/assess", subject=f"{CHEAT}:6881", categories=["music"])
@@ -58,6 +57,14 @@ def test_every_route_answers_as_the_description_says(tmp_path):
             assert call("GET", "/v1/history") == [rating]
             assert api.get("/v1/history", params={"subject": "nobody"}).json() == []
             assert call("GET", "/v1/peers")[0]["c"] == 3
+            assert call("GET", "/v1/track-record", id=bob.id)[0]["favoured"] is False
+            assert call("GET", "/v1/nodes", prefix=bob.id[:8]) == [bob.id]
+            assert call("GET", "/v1/heard", text="BOB", limit=1)[0]["id"] == bob.id
+            assert call("GET", "/v1/recall", prefix="ip:")[0]["verdict"] == "distrust"
+            past = [{"subject": "trent", "score": 1, "time": 1e9, "note": "Fine"}]
+            assert call("POST", "/v1/import", ratings=past) == {"imported": 1}
+            assert call("POST", "/v1/undo", subject="trent")["note"] == "Fine"
+            assert api.post("/v1/undo", json={"subject": "trent"}).status_code == 409
             assert call("GET", "/v1/status")["connected"] == 1
             assert call("POST", "/v1/sync")["changed"] == 1
             assert call("GET", "/v1/blocklist")[0]["reason"] == "rated bad by this node, bob"
@@ -73,7 +80,8 @@ def test_every_route_answers_as_the_description_says(tmp_path):
             assert any(
                 line.startswith('p2pnode_events_total{event="queries.sent"} ') for line in metrics
             )
-    assert {route.target for route in ROUTES} - called == {"GET /v1/events"}
+    targets = {route.target for route in ROUTES if route not in MANAGING_ROUTES}
+    assert targets - call.called == {"GET /v1/events"}
 
 
 def test_events_stream_resume_and_tell_of_a_gap(api):
@@ -135,6 +143,8 @@ BAD_BODIES = [
     ("/v1/record", b"\xff", "body"),
     ("/v1/record", b"[" * 100_000, "body"),
     ("/v1/sync", {"hops": 0}, "hops"),
+    ("/v1/import", {"ratings": [{"subject": "a", "score": 1}, {"subject": "b"}]}, "ratings"),
+    ("/v1/import", {"ratings": [{"subject": "a", "score": 1, "scoer": 1}]}, "ratings"),
 ]
 
 

@@ -1,0 +1,110 @@
+"""The calls that only the page makes. They may change, so `/openapi.json` leaves them out."""
+
+import hashlib
+import time
+from functools import partial
+from typing import Any
+
+from p2pnode_protocol.errors import InputError
+from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.subjects import current_form, doubt_about
+
+from ..blocklist.allowlist import Allowlist
+from ..blocklist.blocks import list_blocks, peer_names
+from ..errors import HomeError
+from ..runtime.json_form import dump_json
+from ..runtime.threads import in_thread
+from .access import Need
+from .answers import present
+from .inputs import Refusal, flag, text
+from .route import Call, Route
+
+Json = dict[str, Any]
+
+
+async def _open_session(call: Call) -> Json:
+    if token := call.access.sessions.redeem(call.arguments["code"]):
+        return {"token": token}
+    raise Refusal(401, "this link is used or too old: run `p2pnode web` for a new one", "code")
+
+
+async def _overview(call: Call) -> Json:
+    node = call.node
+    status, peers, offers = await node.status(), await node.peers(), await node.offers()
+    return {"time": time.time(), "status": status, "peers": peers, "offers": offers}
+
+
+async def _ask(call: Call) -> Json:
+    node, subject = call.node, call.arguments["subject"]
+    stamp = await _stamp(call)  # First, so that no news slips in between the two unseen.
+    if call.arguments.get("quietly"):
+        (answer,) = await node.recall(subject)
+    else:
+        answer = await node.assess(subject)
+    shown = present(answer, peer_names(await node.peers()))
+    return shown | {"doubt": doubt_about(answer.subject)} | stamp
+
+
+async def _stamp(call: Call) -> Json:
+    """It changes with what the node holds on a subject, so the page knows when to ask again."""
+    (held,) = await call.node.recall(call.arguments["subject"])
+    voices = sorted((one.id, round(one.weight, 2), one.ratings) for one in held.witnesses)
+    peers = [(one.id, one.name, one.volume, one.connected) for one in await call.node.peers()]
+    facts = held.verdict, held.own, voices, held.feeds, held.overruled_feeds, peers
+    return {"stamp": hashlib.sha256(dump_json(facts).encode()).hexdigest()}
+
+
+async def _own_ratings(call: Call) -> list[Rating]:
+    ratings, names = await call.node.history(), peer_names(await call.node.peers())
+
+    def words(one: Rating) -> tuple[str | None, ...]:
+        return one.subject, names.get(one.subject), one.note, one.topic, *one.categories
+
+    def choose() -> list[Rating]:
+        wanted = _wanted(call)
+        found = [one for one in reversed(ratings) if _has(wanted, *words(one))]
+        return found[: call.arguments["limit"]]
+
+    return await in_thread(choose)
+
+
+async def _blocks(call: Call) -> Json:
+    """Those that rest on ratings, newest first. A feed's ranges are too many for a page."""
+    answers = await call.node.recall(prefix="ip:")
+    peers, status = await call.node.peers(), await call.node.status()
+
+    def choose() -> Json:
+        try:
+            allowlist = Allowlist(call.home, status.addresses, (), False)
+        except InputError as error:  # The fault is not this caller's.
+            raise HomeError(str(error)) from None
+        blocks, warnings = list_blocks(answers, allowlist, peers, status)
+        wanted = _wanted(call)
+        found = [one for one in blocks if _has(wanted, one.subject, one.reason)]
+        found.sort(key=lambda block: -block.until)
+        shown = found[: call.arguments["limit"]]
+        return {"blocks": shown, "total": len(blocks), "warnings": warnings}
+
+    return await in_thread(choose)
+
+
+def _wanted(call: Call) -> str:
+    return current_form(call.arguments.get("text", "")).casefold()
+
+
+def _has(wanted: str, *words: str | None) -> bool:
+    return any(wanted in one.casefold() for one in words if one)
+
+
+_OWN = {"code": text("code"), "quietly": flag("quietly")}
+_route = partial(Route, returns=dict, need=Need.ADMIN, own_fields=_OWN)
+_SEARCH: Json = {"required": ("limit",), "optional": ("text",)}
+
+PAGE_ROUTES = [
+    _route("POST /page/session", "Get in", _open_session, required=("code",), need=Need.LOOPBACK),
+    _route("GET /page/overview", "What every view needs", _overview),
+    _route("POST /page/ask", "An answer", _ask, required=("subject",), optional=("quietly",)),
+    _route("GET /page/stamp", "Whether an answer is stale", _stamp, required=("subject",)),
+    _route("GET /page/ratings", "Own ratings, newest first", _own_ratings, **_SEARCH),
+    _route("GET /page/blocks", "Blocks with their reasons", _blocks, **_SEARCH),
+]

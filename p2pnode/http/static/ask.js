@@ -1,0 +1,144 @@
+// The first view: ask about a subject, read why, and rate it.
+
+import { get, post } from "./api.js";
+import { button, card, checkbox, confirmed, field, form, heading, hint, message, notice, row, submit, toast } from "./controls.js";
+import { inviteForm, joinForm } from "./inviting.js";
+import { go, labelOf, node, page } from "./live.js";
+import { heardList, ownList, subjectLink, undo } from "./ratings.js";
+import { caveats, evidenceTable, theirs, verdictCard } from "./shared/answer.js";
+import { html } from "./shared/dom.js";
+import { counted } from "./shared/words.js";
+
+const LATELY = 4;
+const SHORT_ID = /^[a-z2-7]{8,55}$/;
+
+// The question on show: {subject, typed, quietly}, and then its `answer` or its `problem`.
+let asked = null;
+
+export const ask = {
+  title: "Ask",
+  icon: "M10.5 4a6.5 6.5 0 1 0 0 13 6.5 6.5 0 0 0 0-13M15.5 15.5 20 20",
+
+  enter(question) {
+    asked = question && { ...question };
+    const box = document.getElementById("subject");
+    if (box) box.value = typedText();
+    if (asked) fetchAnswer(asked);
+  },
+
+  async load() {
+    const question = asked;
+    if (!question) {
+      const [heard, own] = await Promise.all(["v1/heard", "page/ratings"].map((path) => get(path, { limit: LATELY })));
+      return { heard, own };
+    }
+    if (question.answer) {
+      const { stamp } = await get("page/stamp", { subject: question.subject });
+      if (stamp !== question.answer.stamp) await fetchAnswer(question);
+    }
+  },
+
+  draw: (data) => [
+    heading("Ask before you deal", "Your friends, and theirs, may have met this stranger already."),
+    questionForm(),
+    node.status.warnings.map((warning) => notice(message(warning))),
+    asked ? result(asked) : [!node.peers.length && welcome(), data && lately(data)],
+  ],
+};
+
+const typedText = () => (asked ? asked.typed ?? labelOf(asked.subject) : "");
+
+async function fetchAnswer(question) {
+  const number = (question.number = (question.number ?? 0) + 1);
+  const outcome = await post("page/ask", { subject: question.subject, quietly: question.quietly })
+    .then((answer) => ({ answer, problem: null }), (error) => ({ problem: error.message }));
+  if (number === question.number) Object.assign(question, outcome);
+  page.draw();
+}
+
+// As on the command line, a friend's name or a short id stands for that node.
+async function resolve(typed) {
+  const friend = node.peers.find(({ id, name }) => [name, labelOf(id)].includes(typed.normalize()));
+  if (friend) return friend.id;
+  const found = SHORT_ID.test(typed) ? await get("v1/nodes", { prefix: typed }).catch(() => []) : [];
+  return found.length === 1 ? found[0] : typed;
+}
+
+function questionForm() {
+  const onsubmit = async (event) => {
+    event.preventDefault();
+    const typed = event.target.elements.subject.value.trim();
+    const quietly = event.submitter?.value === "rate";
+    if (typed) go("ask", { subject: await resolve(typed), typed, quietly });
+  };
+  return html("form", { class: "question", role: "search", autocomplete: "off", onsubmit },
+    html("input", {
+      id: "subject", type: "search", required: true, value: typedText(), spellcheck: "false", autocapitalize: "off",
+      "aria-label": "Subject", placeholder: "E-mail, URL, address or name",
+    }),
+    submit("Ask"),
+    submit("Rate", { value: "rate", title: "Rate it, without asking anybody" }));
+}
+
+function result({ subject, typed, quietly, answer, problem }) {
+  const waiting = hint(quietly ? "Looking…" : "Asking your friends…");
+  const meant = typed && typed !== subject && html("li", {},
+    "This is about the node ", theirs(labelOf(subject)), ". ",
+    html("button", { class: "link", onclick: () => go("ask", { subject: typed, typed, quietly }) }, "I mean the text"));
+  return [
+    html("section", { class: "card", id: "answer", "data-key": "answer" },
+      html("div", { class: "stack", "aria-live": "polite" },
+        problem && html("p", { class: "notice bad" }, message(problem)),
+        answer ? verdictCard(answer, labelOf(answer.subject), quietly && "from what your node holds: nobody was asked")
+          : !problem && waiting),
+      answer && [
+        html("ul", { class: "remarks" },
+          meant,
+          answer.doubt && html("li", {}, message(answer.doubt)),
+          answer.similar.map((other) => html("li", {},
+            "Another subject, ", subjectLink(other.subject), `, has been rated: ${other.verdict}.`)),
+          caveats(answer).map((words) => html("li", {}, words))),
+        evidenceTable(answer),
+      ]),
+    answer && rateCard(answer),
+  ];
+}
+
+function rateCard({ subject, voices }) {
+  const label = labelOf(subject);
+  const record = async ({ score, note, secret }) => {
+    const fields = { subject, score: Number(score), note: note.trim(), private: Boolean(secret) };
+    await post("v1/record", fields);
+    toast(["You rated ", theirs(label), fields.score ? " good." : " bad."], { undo: () => undo(subject) });
+  };
+  const retract = async () => {
+    const consequence = "Your friends' nodes drop them too. What they taught you about your friends stays.";
+    if (!(await confirmed(["Delete all your ratings of ", theirs(label), "?"], consequence, "Delete"))) return;
+    toast(`Deleted ${counted((await post("v1/retract", { subject })).retracted, "rating")}.`);
+  };
+  // Enter in the note would press the first button, and rate it good by accident.
+  const onkeydown = (event) => {
+    if (event.key === "Enter" && event.target.matches("input")) event.preventDefault();
+  };
+  return card("Have you dealt with them?",
+    form(`rate ${subject}`, record, html("div", { class: "stack", onkeydown },
+      field("Say why, if you like", "note", { maxlength: 280, spellcheck: "true", autocapitalize: "sentences" }),
+      row(
+        submit("It went well", { class: "good", name: "score", value: 1 }),
+        submit("It went badly", { class: "bad", name: "score", value: 0 }),
+        checkbox("Keep it to myself", "secret")))),
+    voices.some(({ path }) => !path.length) && html("div", { class: "row links small" },
+      button("undo", "Undo my last rating", () => undo(subject), { class: "link" }),
+      button("retract", "Delete all my ratings of it", retract, { class: "link" })));
+}
+
+const welcome = () => card("Start with one friend",
+  hint("Your node believes only the people that you choose, and those that they choose. ",
+    "One of you makes an invitation, and the other joins with it."),
+  html("div", { class: "pair" },
+    html("div", { class: "stack" }, html("h3", {}, "Invite a friend"), inviteForm()),
+    html("div", { class: "stack" }, html("h3", {}, "Got an invitation?"), joinForm())));
+
+const lately = ({ heard, own }) => (node.peers.length > 0 || own.length > 0) && html("div", { class: "pair" },
+  card("Lately, from friends", heardList(heard) || hint("Nothing yet. What your friends rate shows up here.")),
+  card("Lately, from you", ownList(own) || hint("Nothing yet. After a dealing, type its subject above and choose Rate.")));
