@@ -19,6 +19,7 @@ from p2pnode_protocol.scopes import Scope, scope_of
 
 from ..clients.bridges import serve_clients
 from ..errors import HomeInUseError, NetworkError
+from ..http.on_demand import open_servers
 from ..node import Node
 from ..runtime.control.client import ControlClient
 from ..runtime.home import Home
@@ -132,14 +133,14 @@ async def _serve(
                 tasks = await stack.enter_async_context(background_tasks())
                 tasks.start_soon(harness.attend, driver)
             driver.orders["stop"] = _stop
-            show_clients = partial(setattr, driver.io, "clients")
-            await stack.enter_async_context(serve_clients(home.path, node, show_clients))
+            servers = await stack.enter_async_context(open_servers(home.path, node))
+            driver.orders["web"] = servers.link_to_page
             ready = {"id": node.id, "address": node.address}
             if api:
-                from ..http import serve_http
-
-                ready["http"] = await stack.enter_async_context(serve_http(home.path, node, api))
+                ready["http"] = await servers.serve_api(api)
                 log.info("the HTTP API is at %s", ready["http"])
+            show_clients = partial(setattr, driver.io, "clients")
+            await stack.enter_async_context(serve_clients(home.path, node, show_clients))
             peers = counted(len(await node.peers()), "peer")
             log.info("node %s is running in %s, with %s", node.id[:8], home.path, peers)
             try:

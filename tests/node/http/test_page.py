@@ -1,0 +1,359 @@
+"""The node's page in real Chromium, served by `p2pnode run`, with real friends on loopback."""
+
+import contextlib
+import re
+import signal
+
+import pytest
+from playwright.sync_api import expect
+
+from p2pnode import blocking
+from p2pnode_testnet.bench.mock_qbittorrent import mock_qbittorrent
+from tests.browsing import MARKUP, open_browser, other_site
+from tests.node.cli.conftest import Person
+from tests.node.http.test_managing import until
+from tests.support import LOOPBACK
+
+pytestmark = pytest.mark.slow
+
+CHEAT = "203.0.113.7"
+VIEWS = ("Ask", "Ratings", "Friends", "Blocks", "Setup")
+# The text with too little contrast to its background, by WCAG's measure.
+FAINT = """() => {
+    const canvas = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
+    const light = (colours) => {
+        for (const colour of colours) canvas.fillStyle = colour, canvas.fillRect(0, 0, 1, 1);
+        const [r, g, b] = [...canvas.getImageData(0, 0, 1, 1).data].map((v) => v / 255)
+            .map((v) => (v <= 0.04045 ? v / 12.92 : ((v + 0.055) / 1.055) ** 2.4));
+        return 0.2126 * r + 0.7152 * g + 0.0722 * b + 0.05;
+    };
+    const behind = (one) =>
+        one ? [...behind(one.parentElement), getComputedStyle(one).backgroundColor] : [];
+    return [...document.querySelectorAll("body *")].filter((one) => {
+        const hasText = [...one.childNodes].some((child) => child.data?.trim());
+        const ratio = light([getComputedStyle(one).color]) / light(behind(one));
+        return hasText && one.checkVisibility() && Math.max(ratio, 1 / ratio) < 4.5;
+    }).map((one) => one.textContent);
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with open_browser() as opened:
+        yield opened
+
+
+class Visit:
+    """Alice's running node, and her page."""
+
+    def __init__(self, stack, browser, folder, capsys):
+        self._stack, self._folder = stack, folder
+        self.alice = Person(folder / "alice", capsys).start("--listen", LOOPBACK)
+        stack.callback(lambda: self.alice.daemon and self.alice.stop(signal.SIGTERM))
+        self.page = page = stack.enter_context(browser.new_context()).new_page()
+        page.set_default_timeout(60_000)
+        self.errors, self.requests = [], []
+        page.on("pageerror", lambda error: self.errors.append(error))
+        page.on("dialog", lambda dialog: self.errors.append(dialog.message))
+        page.on("console", lambda line: "Policy" in line.text and self.errors.append(line.text))
+        page.on("request", lambda request: self.requests.append(request.url))
+        self.link = self.alice("web", "--no-browser").strip()
+        page.goto(self.link)
+        self.toast = page.locator("#toast")
+
+    def stranger(self):
+        home = self._folder / f"node-{len(list(self._folder.iterdir()))}"
+        return self._stack.enter_context(blocking.open_node(home, LOOPBACK))
+
+    def friend(self, name):
+        node = self.stranger()
+        self.alice("join", node.invite(), "--name", name)
+        return node
+
+    def open(self, view):
+        self.page.locator("nav").get_by_role("link", name=view).click()
+
+    def press(self, name, within=None):
+        (within or self.page).get_by_role("button", name=name, exact=True).click()
+
+    def ask(self, subject, button="Ask"):
+        self.open("Ask")
+        self.page.get_by_label("Subject").fill(subject)
+        self.press(button)
+
+    def form(self, key):
+        return self.page.locator(f'form[data-key^="{key}"]')
+
+
+@pytest.fixture
+def here(browser, tmp_path, capsys):
+    with contextlib.ExitStack() as stack:
+        visit = Visit(stack, browser, tmp_path, capsys)
+        yield visit
+    assert visit.errors == []
+
+
+def test_from_an_empty_node_to_a_friends_warning_and_back_from_a_typo(here):
+    page, bob = here.page, here.stranger()
+    expect(page.get_by_text("Start with one friend")).to_be_visible()
+    here.form("join").get_by_label("Their code").fill("invite1cut")
+    here.press("Join")
+    expect(here.form("join").get_by_role("alert")).to_contain_text("altered or cut short")
+    here.form("invite").get_by_label("What you call them").fill("bob")
+    here.press("Make an invitation")
+    expect(here.form("invite")).to_contain_text("works only on this machine")
+    bob.join(page.locator("#invitation").input_value())
+    expect(here.toast).to_have_text("You and bob are now friends.")
+    expect(page.locator("#pulse")).to_have_text("1 of 1 friend online")
+
+    here.ask("Bad@Example.com")
+    expect(page.locator(".verdict strong")).to_have_text("unknown")
+    assert not re.search(r"\d", page.locator(".verdict").inner_text())
+    note = page.get_by_label("Say why")
+    note.fill("Half-typed")
+    bob.record("bad@example.com", 0, note="Never paid")
+    expect(page.locator(".sentence")).to_have_text("bob rated it bad.")
+    expect(page.locator(".evidence .note")).to_have_text("Never paid")
+    expect(note).to_be_focused()
+    expect(note).to_have_value("Half-typed")
+
+    note.fill("é" * 200)
+    here.press("It went well")
+    expect(here.form("rate").get_by_role("alert")).to_contain_text("shorten it to 280")
+    note.fill("A slip")
+    here.press("It went well")
+    expect(page.locator(".evidence .note")).to_have_text(["A slip", "Never paid"])
+    assert here.alice.json("peer", "list")[0]["say"] < 0.4
+    here.press("Undo")
+    expect(page.locator(".evidence .note")).to_have_text(["Never paid"])
+    assert here.alice.json("peer", "list")[0]["say"] == 0.5
+    here.press("It went badly")
+    expect(here.toast).to_contain_text("You rated bad@example.com bad.")
+
+    here.open("Friends")
+    page.locator("#friends summary").click()
+    expect(page.locator(".advice")).to_contain_text("Right in 1 of 1 recent dealing")
+    expect(page.locator(".chart circle.good")).to_have_count(1)
+    page.go_back()
+    here.press("Delete all my ratings of it")
+    here.press("Delete")
+    expect(here.toast).to_have_text("Deleted 1 rating.")
+    assert {url.split("/")[2] for url in here.requests} == {here.link.split("/")[2]}
+
+
+def test_rating_asks_nobody_and_a_name_hides_no_text(here):
+    page, bob = here.page, here.friend("bob")
+    bob.record("clinic", 1)
+    bob.record("bob", 0)
+    bob.record("Mallory", 0)
+    until(lambda: len(here.alice.json("heard")) == 3)
+    here.ask("clinic", "Rate")
+    page.get_by_label("Keep it to myself").check()
+    here.press("It went badly")
+    expect(page.locator(".evidence")).to_contain_text("private")
+    assert not here.alice.json("status")["counters"].get("queries.sent")
+    here.ask("bob")
+    expect(page.locator(".headline")).to_contain_text(f"bob ({bob.id[:8]})")
+    here.press("I mean the text")
+    expect(page.locator(".verdict strong")).to_have_text("distrust")
+    here.ask("mallory")
+    here.press("Mallory")
+    expect(page.locator(".verdict strong")).to_have_text("distrust")
+    expect(page.get_by_label("Subject")).to_have_value("Mallory")
+
+    here.open("Ratings")
+    expect(page.locator(".list .subject")).to_have_text(["Mallory", "bob", "clinic"])
+    page.get_by_role("searchbox").fill("MALL")
+    expect(page.locator(".list .subject")).to_have_text(["Mallory"])
+    bob.record("the mall", 1)
+    expect(page.locator(".list .subject")).to_have_text(["the mall", "Mallory"])
+    here.press("From you")
+    expect(page.get_by_text("No rating has that text.")).to_be_visible()
+    page.get_by_role("searchbox").fill("")
+    expect(page.locator(".list .subject")).to_have_text(["clinic"])
+    here.press("clinic")
+    expect(page.locator(".verdict")).to_contain_text("nobody was asked")
+
+
+def test_friends_are_joined_renamed_muted_introduced_and_removed(here):
+    page, bob, carol = here.page, here.stranger(), here.stranger()
+    here.open("Friends")
+    here.form("join").get_by_label("Their code").fill(bob.invite())
+    here.form("join").get_by_label("What you call them").fill("bob")
+    here.press("Join")
+    friends = page.locator("#friends > li")
+    friends.locator("summary").click()
+    friends.get_by_label("Name").fill("bobby")
+    friends.get_by_label("Their word counts").select_option(label="Muted")
+    here.press("Save")
+    expect(friends.locator("summary")).to_contain_text("bobbyOnline · you have muted it")
+    expect(here.toast).to_have_text("Saved.")
+    expect(friends.get_by_label("Their word counts")).to_have_value("0")
+    expect(friends.get_by_label("Name")).to_have_value("bobby")
+
+    alice = bob.peers()[0].id
+    bob.join(carol.invite(), name="carol")
+    bob.introduce(alice, carol.id)
+    expect(page.get_by_role("img", name="1 offer")).to_be_visible()
+    here.press("Accept")
+    carol.accept_offer(until(carol.offers)[0].id)
+    hers = friends.filter(has_text="shares one say with bobby")
+    hers.locator("summary").click()
+    here.press("Give them a say of their own")
+    expect(hers).to_have_count(0)
+    here.friend("dave")
+    his = page.locator(f'li[data-key="{bob.id}"]')
+    his.get_by_label("Introduce them to").select_option(label="dave")
+    here.press("Introduce", his)
+    assert until(bob.offers)[0].name == "dave"
+
+    here.press("Check how it can be reached")
+    expect(page.get_by_text("reached only from this machine")).to_be_visible()
+    here.press("Remove", his)
+    page.keyboard.press("Escape")
+    expect(his.locator('[aria-busy="true"]')).to_have_count(0)
+    expect(friends).to_have_count(3)
+    here.press("Remove", his)
+    here.press("Remove", page.locator("dialog"))
+    expect(friends).to_have_count(2)
+    expect(here.toast).to_have_text("Removed bobby.")
+
+
+def test_blocks_the_allow_list_clients_and_feeds(here, tmp_path):
+    page = here.page
+    here.open("Blocks")
+    here.friend("bob").record(CHEAT, 0)
+    expect(page.locator("#blocked li")).to_contain_text([f"{CHEAT}Rated bad by bob"])
+    here.press(f"Allow {CHEAT}")
+    expect(page.locator("#blocked li")).to_have_count(0)
+    assert here.alice.json("allow") == [CHEAT]
+    here.press(f"Remove {CHEAT}")
+    expect(page.locator("#blocked li")).to_have_count(1)
+
+    here.open("Setup")
+    (tmp_path / "bad.cidr").write_text("198.51.100.0/24\n")
+    page.get_by_text("Add a feed").click()
+    page.get_by_label("Its URL").fill(str(tmp_path / "bad.cidr"))
+    here.press("Add feed")
+    expect(page.locator("#feeds")).to_contain_text("1 range")
+    (tmp_path / "bad.cidr").unlink()
+    here.press("Refresh bad")
+    expect(page.locator("#feeds")).to_contain_text("keeps its last list")
+    with mock_qbittorrent() as client:
+        page.get_by_text("Add a client").click()
+        page.get_by_label("Its web interface").fill(client.url)
+        here.press("Add client")
+        expect(page.locator("#clients")).to_contain_text(re.compile("Watching.*1 ban"))
+        here.press("Remove qbittorrent")
+        here.press("Remove", page.locator("dialog"))
+        expect(page.locator("#clients")).to_have_count(0)
+        assert client.bans == []
+    here.ask("198.51.100.9")
+    expect(page.locator(".verdict")).to_have_text("distrust198.51.100.9The feed bad lists it.")
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_hostile_text_stays_text_and_every_view_fits_a_phone(here, scheme, tmp_path):
+    page = here.page
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.emulate_media(color_scheme=scheme)
+    evil, wide, other = here.friend(MARKUP), here.friend("W" * 64), here.stranger()
+    subject = f"javascript:alert(1)//{MARKUP}{'W' * 150}"
+    note = f"</q><script>alert(1)</script>\u202eevil\n{'Z' + chr(0x489) * 40}{'W' * 130}"
+    for node in (evil, wide):
+        node.record(subject, 0, note=note, categories=[MARKUP], topic="__proto__")
+        node.record(CHEAT, 0, note=MARKUP)
+    evil.join(other.invite(), name=f'"><b>{MARKUP}')
+    evil.introduce(here.alice.json("status")["id"], other.id)
+    (tmp_path / "list").write_text("198.51.100.0/24\n")
+    here.alice("feed", "add", tmp_path / "list", "--name", MARKUP)
+
+    def look(name):
+        expect(page.locator("main")).to_contain_text(MARKUP)
+        page.screenshot(path=tmp_path / f"{name}.png", full_page=True)
+        assert page.locator("img, script").count() == 2  # The logo, and the page's own script.
+        assert page.locator("main a:not([href^='#'])").count() == 0
+        assert "\u202e" not in page.locator("main").inner_text()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360, name
+        assert page.evaluate(FAINT) == [], name
+
+    here.ask(subject)
+    expect(page.locator(".evidence .note").first).to_contain_text("</script>\\u202eevil\\u000a")
+    here.press("It went badly")
+    expect(here.toast).to_contain_text(MARKUP)
+    look("answer")
+    for view in VIEWS:
+        here.open(view)
+        if view == "Friends":
+            page.locator("#friends summary").first.click()
+            expect(page.locator(".advice")).to_contain_text(MARKUP)
+            expect(page.locator(".list").first).to_contain_text(f'"><b>{MARKUP}')
+        look(view)
+    is_dark = page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(14, 19, 29)"
+    assert is_dark == (scheme == "dark")
+
+
+def test_the_keyboard_is_enough(here):
+    page, keys = here.page, here.page.keyboard
+    here.friend("bob").record("mallory", 0)
+
+    def tab_to(name):
+        for _ in range(40):
+            keys.press("Tab")
+            if page.evaluate("document.activeElement.innerText").startswith(name):
+                return
+        pytest.fail(f"Tab never reaches {name}")
+
+    expect(page.get_by_text("Lately, from friends")).to_be_visible()
+    keys.press("/")
+    keys.type("mallory\n")
+    expect(page.locator(".verdict strong")).to_have_text("distrust")
+    for _ in range(3):
+        keys.press("Tab")
+    keys.type("a/b\n")  # Enter must not choose a side.
+    tab_to("It went badly")
+    keys.press("Enter")
+    expect(here.toast).to_contain_text("bad.")
+    assert [(one["score"], one["note"]) for one in here.alice.json("history")] == [(0, "a/b")]
+    tab_to("Friends")
+    keys.press("Enter")
+    expect(page.locator("#friends")).to_be_visible()
+    tab_to("bob")
+    keys.press("Enter")
+    tab_to("Remove")
+    keys.press("Enter")
+    expect(page.get_by_role("button", name="Cancel")).to_be_focused()
+    keys.press("Tab")
+    keys.press("Enter")
+    expect(page.locator("#pulse")).to_have_text("No friends yet")
+    expect(page.locator("main")).to_be_focused()
+
+
+def test_a_link_works_once_and_other_sites_get_nothing(here, browser, tmp_path):
+    page, base = here.page, here.link.partition("#")[0]
+    expect(page.get_by_text("Start with one friend")).to_be_visible()
+    assert page.url == base
+    page.reload()
+    expect(page.get_by_text("Start with one friend")).to_be_visible()
+    with browser.new_page() as second:
+        second.goto(here.link)
+        expect(second.get_by_text("This page needs a new link")).to_be_visible()
+        second.goto(here.alice("web", "--no-browser").strip())  # Only the fragment differs.
+        expect(second.get_by_text("Start with one friend")).to_be_visible()
+
+    token = page.evaluate("Object.values(localStorage)[0]")
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "index.html").write_text(f'<iframe src="{base}"></iframe>')
+    with other_site(tmp_path / "site") as url, page.context.new_page() as other:
+        other.goto(url)
+        other.evaluate(
+            """([url, token]) => Promise.allSettled(["cors", "no-cors"].map((mode) => fetch(url, {
+                method: "POST", mode, headers: { Authorization: `Bearer ${token}` },
+                body: '{"address": "203.0.113.7"}',
+            })))""",
+            [f"{base}v1/allow", token],
+        )
+        assert other.frames[1].locator("nav").count() == 0
+    assert here.alice.json("allow") == []
+    assert here.alice.stop(signal.SIGTERM).code == 0
+    expect(page.locator("#problem")).to_contain_text("The node does not answer")
