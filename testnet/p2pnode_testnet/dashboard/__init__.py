@@ -30,4 +30,5 @@ async def serve_dashboard(
         background_tasks() as tasks,
     ):
         tasks.start_soon(view.keep_sampling)
+        tasks.start_soon(view.traffic.keep_measuring)
         yield f"{url}/#{token}"

@@ -12,34 +12,24 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
 
+from p2pnode.http.assets import HEADERS, file_response, files_of
 from p2pnode.runtime.json_form import dump_json
 from p2pnode_protocol.errors import Error, InputError
 
 from .view import View
 
 _STATIC = Path(__file__).parent / "static"
-_MEDIA_TYPES = {
-    ".html": "text/html",
-    ".css": "text/css",
-    ".js": "text/javascript",
-    ".svg": "image/svg+xml",
-}
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
-}
 _CALLS = ("status", "picture", "ask", "record", "credibility", "stop", "start", "partition", "heal")
 
 
 def make_app(view: View, token: str) -> Starlette:
-    files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _MEDIA_TYPES}
+    files = files_of(_STATIC)
 
     async def page(request: Request) -> Response:
-        path = files.get(request.path_params["name"] or "index.html")
+        path = files.get(f"/{request.path_params['name']}")
         if path is None:
             return _json({"error": "there is no such page"}, 404)
-        return Response(path.read_bytes(), 200, _HEADERS, _MEDIA_TYPES[path.suffix])
+        return await file_response(path)
 
     async def call(request: Request) -> Response:
         # A browser lets no other site's page send this header, even if it knew the key.
@@ -66,4 +56,4 @@ def make_app(view: View, token: str) -> Starlette:
 
 
 def _json(value: object, status: int = 200) -> Response:
-    return Response(dump_json(value), status, _HEADERS, "application/json")
+    return Response(dump_json(value), status, HEADERS, "application/json")

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import anyio
 
 from p2pnode.errors import ClosedError
+from p2pnode.http.answers import present, shown_trust
 from p2pnode.models import model_names
 from p2pnode.models.ipbs import MODELS
 from p2pnode.results import Assessment, Peer
@@ -18,6 +19,7 @@ from p2pnode_protocol.errors import InputError, quote
 from ..networks.testnet import Testnet
 from .layout import lay_out
 from .reasons import give_reasons
+from .traffic import TrafficMeter
 
 Json = dict[str, Any]
 
@@ -30,6 +32,7 @@ class View:
     def __init__(self, net: Testnet, malicious: frozenset[str]) -> None:
         self._net = net
         self._malicious = malicious
+        self.traffic = TrafficMeter(net)
         self._peers: dict[str, list[Peer]] = {}  # For a stopped node, the last that it had.
         self._changes: defaultdict[tuple[str, str], deque[tuple[float, float, float]]]
         self._changes = defaultdict(lambda: deque(maxlen=_CHANGES_KEPT))
@@ -72,6 +75,7 @@ class View:
         return status | {
             "links": [[*pair, is_up] for pair, is_up in links.items()],
             "positions": [self._positions.get(node["name"], (0, 0)) for node in status["nodes"]],
+            "traffic": self.traffic.read(),
             "models": _models(),
             "model": net._settings.get("model", Settings().model),
         }
@@ -96,9 +100,8 @@ class View:
         names = {node_id: net.name_of(node_id) for w in answer.witnesses for node_id in w.path}
         names |= {i: net.name_of(i) for i in (*(g.id for g in answer.gaps), *answer.clock_skew)}
         return {
-            "answer": answer,
-            "names": names,
-            "reasons": give_reasons(answer, asker, names),
+            "answer": present(answer, names),
+            "reasons": give_reasons(answer, asker),
             "traffic": [
                 [
                     sent.kind,
@@ -110,7 +113,7 @@ class View:
                 if sent.subject == answer.subject
             ],
             "opinions": [
-                {"model": name, "trust": one.trust, "verdict": one.verdict}
+                {"model": name, "trust": shown_trust(one), "verdict": one.verdict}
                 for name in _models()
                 if (one := by_model.get(name))
             ],

@@ -1,46 +1,34 @@
 import contextlib
-import os
-import shutil
-import threading
 from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import networkx
 import pytest
 from anyio.from_thread import start_blocking_portal
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from p2pnode.models import model_names
 from p2pnode_testnet import open_testnet, serve_dashboard
 from p2pnode_testnet.graphs import make_graph
+from tests.browsing import MARKUP, open_browser, other_site
 
 pytestmark = pytest.mark.slow
-
-MARKUP = "<img src=x onerror=alert(1)>"
-OFFLINE = """--disable-gpu --disable-quic --no-first-run --disable-background-networking
---disable-component-update --disable-sync"""
-
-expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
 def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        give_up("the browser tests need chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE.split())
+    with open_browser() as opened:
+        yield opened
 
 
 class Visit:
     """A testnet in a thread of its own, and a browser page on its dashboard."""
 
-    def __init__(self, stack, browser, graph, **options):
+    def __init__(self, stack, browser, graph, malicious=(), **options):
         portal = stack.enter_context(start_blocking_portal("trio"))
         self.call = portal.call
         self.net = stack.enter_context(portal.wrap_async_context_manager(open_testnet(graph)))
-        self.url = stack.enter_context(portal.wrap_async_context_manager(serve_dashboard(self.net)))
+        dashboard = serve_dashboard(self.net, malicious=malicious)
+        self.url = stack.enter_context(portal.wrap_async_context_manager(dashboard))
         self.page = stack.enter_context(browser.new_page(**options))
         self.page.set_default_timeout(60_000)
         self.errors, self.requests = [], []
@@ -79,9 +67,11 @@ def test_ask_record_stop_cut_and_heal(visit):
     expect(page.locator("#verdict strong")).to_have_text("distrust")
     expect(page.locator("#graph.played .carried")).to_have_count(2)
     assert page.evaluate("flown") == ["query", "query", "evaluation", "evaluation"]
-    expect(here.node("carol")).to_contain_class("bad")
+    expect(here.node("carol").locator(".bubble")).to_have_text("warns")
+    expect(page.locator(".sentence")).to_have_text("carol (through bob) rated it bad.")
+    expect(page.locator("#evidence thead th")).to_have_text(["Who", "Newest ratings", "Weight"])
     expect(page.locator("#reasons")).to_contain_text("1 witness speaks against it")
-    expect(page.locator("#evidence b")).to_have_text(["carol"])
+    expect(page.locator("#evidence .who")).to_have_text(["carol"])
     assert set(page.locator("#opinions .who").all_text_contents()) == set(model_names())
 
     page.get_by_text("It went badly").click()
@@ -112,14 +102,65 @@ def test_ask_record_stop_cut_and_heal(visit):
     assert {url.split("/")[2] for url in here.requests} == {here.url.split("/")[2]}
 
 
+def test_only_the_malicious_are_red_whatever_anybody_says(visit):
+    graph = networkx.star_graph(["alice", "honest", "accomplice", "cheat"])
+    here = visit(graph, malicious=["accomplice", "cheat"], reduced_motion="reduce")
+    for name, score in (("honest", 0.0), ("accomplice", 1.0)):
+        here.call(here.net[name].record, here.net["cheat"].id, score)
+    here.click("alice")
+    here.click("cheat")
+    expect(here.node("honest").locator(".bubble")).to_have_text("warns")
+    expect(here.node("accomplice").locator(".bubble")).to_have_text("praises")
+    red, blue = "rgb(189, 38, 56)", "rgb(147, 176, 247)"
+    for name, colour in (("honest", blue), ("accomplice", red), ("cheat", red)):
+        expect(here.node(name).locator(".shape")).to_have_css("fill", colour)
+
+
+def test_traffic_shows_on_the_links_that_carry_it(visit):
+    here = visit(networkx.Graph(["ab", "cd"]))
+    here.call(here.net["b"].record, "x", 1.0)
+    here.call(here.net.settle)
+    for _ in range(300):
+        here.call(here.net["a"].assess, "x")
+        here.page.wait_for_timeout(100)
+        if here.page.locator(".chatter").count():
+            break
+    assert here.page.locator(".chatter").count()
+    assert here.page.locator("line.busy").count() == 1
+    here.page.get_by_label("Traffic").uncheck()
+    expect(here.page.locator("line.busy")).to_have_count(0)
+    assert here.errors == []
+
+
+def test_the_controls_stay_on_a_small_screen_and_no_prior_is_shown(visit):
+    here = visit(networkx.star_graph(12), viewport={"width": 1366, "height": 768})
+    page = here.page
+    for name in range(1, 13):
+        here.call(here.net[name].record, "x", name % 2)
+    here.click("0")
+    page.fill("#subject", "x")
+    page.locator("#ask").click()
+    expect(page.locator("#evidence tbody tr")).to_have_count(12)
+    for title in ("How it was weighed", "Other models"):
+        page.get_by_text(title).click()
+    for control in ("ask", "good", "bad", "switch", "isolate"):
+        expect(page.locator(f"#{control}")).to_be_in_viewport(ratio=1)
+    page.fill("#subject", "nobody")
+    page.locator("#ask").click()
+    expect(page.locator("#verdict strong")).to_have_text("unknown")
+    assert "0." not in page.locator("#verdict").inner_text()
+
+
 def test_names_subjects_and_errors_are_text(visit):
     here = visit(networkx.Graph([(MARKUP, f"{MARKUP}2")]), reduced_motion="reduce")
-    here.call(partial(here.net[f"{MARKUP}2"].record, f"{MARKUP}3", 0.9, categories=[MARKUP]))
+    here.call(
+        partial(here.net[f"{MARKUP}2"].record, f"{MARKUP}3", 0.9, categories=[MARKUP], note=MARKUP)
+    )
     expect(here.node(MARKUP)).to_be_visible()
     here.page.fill("#subject", f"{MARKUP}3")
     here.page.locator("#ask").click()
     expect(here.page.locator("#verdict")).to_contain_text(f"{MARKUP} on {MARKUP}3")
-    expect(here.page.locator("#evidence b")).to_have_text([f"{MARKUP}2"])
+    expect(here.page.locator("#evidence .who")).to_have_text([f"{MARKUP}2"])
     here.page.fill("#subject", MARKUP * 20)
     here.page.locator("#ask").click()
     expect(here.page.locator("#problem")).to_contain_text(MARKUP)
@@ -151,13 +192,8 @@ def test_another_sites_page_cannot_drive_it_even_with_the_key(visit, tmp_path):
     here = visit(networkx.path_graph("ab"))
     base, key = here.url.split("#")
     (tmp_path / "index.html").write_text(f'<iframe src="{here.url}"></iframe>')
-    site = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path))
-    with site:
-        threading.Thread(target=site.serve_forever, kwargs={"poll_interval": 0.01}).start()
-        try:
-            here.page.goto(f"http://127.0.0.1:{site.server_port}/")
-        finally:
-            site.shutdown()
+    with other_site(tmp_path) as url:
+        here.page.goto(url)
     outcomes = here.page.evaluate(
         """([url, key]) => Promise.allSettled(["cors", "no-cors"].map((mode) => fetch(url, {
             method: "POST", mode, headers: { Authorization: `Bearer ${key}` },
@@ -165,6 +201,6 @@ def test_another_sites_page_cannot_drive_it_even_with_the_key(visit, tmp_path):
         }))).then((all) => all.map(({ status }) => status))""",
         [f"{base}api/stop", key],
     )
-    assert outcomes == ["rejected", "fulfilled"]  # The second arrives, without its header.
+    assert outcomes == ["rejected", "rejected"]  # The second arrives, without its header.
     assert here.net.is_running("a")
     assert here.page.frames[1].locator("#graph").count() == 0

@@ -1,8 +1,8 @@
 // The drawing of the network: nodes, links, zooming, and the line that cuts it.
 
-import { svg } from "./dom.js";
+import { svg } from "./shared/dom.js";
 
-const MARGIN = { x: 48, top: 76, bottom: 64 };
+const MARGIN = { x: 48, top: 92, bottom: 64 };
 const MOST_LABELS = 60; // For each screenful.
 const LABEL_LETTERS = 16;
 
@@ -16,7 +16,7 @@ export class Graph {
 
   constructor(element, { onPick, onCut }) {
     this.element = element;
-    this.layers = { links: svg("g"), messages: svg("g"), nodes: svg("g") };
+    this.layers = { links: svg("g"), messages: svg("g"), traffic: svg("g", { id: "chatter" }), nodes: svg("g") };
     this.knife = svg("line", { class: "knife" });
     element.append(...Object.values(this.layers));
     new ResizeObserver(() => this.#place()).observe(element);
@@ -48,12 +48,23 @@ export class Graph {
     if (this.nodes.has(name)) this.layers.nodes.append(this.nodes.get(name).element);
   }
 
+  // What a node said stands in a bubble. Its colour stays for what it is.
+  say(name, words) {
+    const half = 3.3 * words.length + 7;
+    const outline = `M0 0l-4 -5H${4 - half}q-4 0 -4 -4v-9q0 -4 4 -4H${half - 4}q4 0 4 4v9q0 4 -4 4H4z`;
+    const bubble = svg("g", { class: `bubble ${words}` }, svg("path", { d: outline }), svg("text", { y: -10 }, words));
+    const element = this.nodes.get(name)?.element;
+    if (!element || element.querySelector(".bubble")) return;
+    element.append(bubble);
+    this.layers.nodes.append(element);
+  }
+
   #addNode({ name, malicious }) {
     const letters = [...name];
     const label = letters.length > LABEL_LETTERS ? `${letters.slice(0, LABEL_LETTERS).join("")}…` : name;
     const shape = malicious ? svg("path", { d: "M0 -1.3L1.3 0L0 1.3L-1.3 0Z" }) : svg("circle", { r: 1 });
     const element = svg(
-      "g", { class: "node", "data-name": name },
+      "g", { class: malicious ? "node malicious" : "node", "data-name": name },
       svg("title", {}, name),
       svg("g", { class: "shape" }, svg("circle", { class: "halo", r: 1.9 }), shape),
       svg("text", {}, label),

@@ -2,9 +2,11 @@
 
 import { showAnswer } from "./answer.js";
 import { showCredibility } from "./credibility.js";
-import { byId, counted, html } from "./dom.js";
 import { Graph } from "./graph.js";
+import { byId, html } from "./shared/dom.js";
+import { counted } from "./shared/words.js";
 import { clearSpread, playSpread } from "./spread.js";
+import { showTraffic } from "./traffic.js";
 
 const REFRESH_MILLISECONDS = 1000;
 const HINTS = {
@@ -54,6 +56,8 @@ async function refresh() {
   const picture = await call("picture");
   if (picture.nodes.length !== graph.nodes.size) fillChoices(picture);
   graph.update(picture);
+  showTraffic(graph, byId("traffic").checked ? picture.traffic : { flows: [] });
+  const rate = picture.traffic.flows.reduce((sum, [, , count]) => sum + count, 0);
   const running = picture.nodes.filter((node) => node.running).length;
   const up = picture.links.filter(([, , isUp]) => isUp).length;
   const share = (some, all, noun) => `${some < all ? `${some} of ` : ""}${counted(all, noun)}`;
@@ -61,7 +65,7 @@ async function refresh() {
     `${picture.network} network, seed ${picture.seed}`,
     share(running, picture.nodes.length, "node"),
     share(up, picture.links.length, "link"),
-    counted(picture.queries, "query", "queries"),
+    `${counted(picture.queries, "query", "queries")}, ${rate.toLocaleString("en")} a second`,
   ].join("  ·  ");
   byId("heal").hidden = !picture.partitioned;
   if (picture.nodes.length) await showAsker();
@@ -100,7 +104,7 @@ async function ask() {
     const found = await call("ask", { ...question, model, hops: byId("hops").valueAsNumber });
     if (number !== questions) return;
     asked = { question, found };
-    showAnswer(question, found);
+    showAnswer({ ...question, model }, found);
     playSpread(graph, asker, found);
   } finally {
     byId("ask").disabled = false;
@@ -109,7 +113,7 @@ async function ask() {
 
 function forgetAnswer() {
   questions += 1;
-  byId("result").hidden = true;
+  byId("result").hidden = byId("dealing").hidden = true;
   clearSpread(graph);
 }
 
@@ -151,6 +155,7 @@ on("bad", "click", () => record(0));
 on("replay", "click", () => playSpread(graph, asked.question.asker, asked.found));
 on("switch", "click", () => flip(byId("asker").value));
 on("isolate", "click", () => cut([byId("asker").value]));
+on("traffic", "change", () => {});
 on("heal", "click", () => call("heal"));
 
 chooseTool("asker");

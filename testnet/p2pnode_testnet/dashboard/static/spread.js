@@ -1,28 +1,34 @@
 // A question's messages, played on the graph hop by hop: queries out, then evaluations back.
 
-import { sideOf } from "./answer.js";
-import { svg } from "./dom.js";
 import { pairKey } from "./graph.js";
+import { svg } from "./shared/dom.js";
 
 const HOP_MILLISECONDS = 420;
-const MARKS = ["reached", "good", "bad", "old", "carried"];
+const MARKS = ["reached", "witness", "carried"];
+const WORDS = { good: "praises", bad: "warns", old: "too old" };
 
 let playing = 0;
 
 export function clearSpread(graph) {
   playing += 1;
   graph.layers.messages.replaceChildren();
+  graph.element.querySelectorAll(".bubble").forEach((bubble) => bubble.remove());
   graph.element.classList.remove("asked", "played");
   for (const { element } of [...graph.nodes.values(), ...graph.links.values()]) {
     element.classList.remove(...MARKS);
   }
 }
 
-export async function playSpread(graph, asker, { answer, names, traffic }) {
+export async function playSpread(graph, asker, { answer, traffic }) {
   clearSpread(graph);
   const play = playing;
   const mark = (thing, kind) => thing?.element.classList.add(kind);
-  const sides = new Map(answer.witnesses.map((one) => [names[one.id], sideOf(one, answer)]));
+  const witnesses = answer.voices.filter(({ path }) => path.length);
+  const sides = new Map(witnesses.map(({ path, side }) => [path.at(-1), side]));
+  const testify = (name) => {
+    mark(graph.nodes.get(name), "witness");
+    graph.say(name, WORDS[sides.get(name)]);
+  };
   const waves = wavesOf(asker, traffic);
   graph.element.classList.add("asked");
   for (const { queries } of waves) {
@@ -30,15 +36,17 @@ export async function playSpread(graph, asker, { answer, names, traffic }) {
     if (play !== playing) return;
     for (const [from, to] of queries) {
       mark(graph.links.get(pairKey(from, to)), "reached");
-      mark(graph.nodes.get(to), sides.get(to) ?? "reached");
+      mark(graph.nodes.get(to), "reached");
+      if (sides.has(to)) testify(to);
     }
   }
   for (const { answers } of waves.reverse()) {
     await fly(graph, answers, "evaluation");
     if (play !== playing) return;
   }
-  for (const witness of answer.witnesses) {
-    const path = [asker, ...witness.path.map((id) => names[id])];
+  for (const witness of witnesses) {
+    const path = [asker, ...witness.path];
+    testify(path.at(-1)); // One whose word was held already got no query.
     path.slice(1).forEach((name, hop) => mark(graph.links.get(pairKey(path[hop], name)), "carried"));
   }
   graph.element.classList.add("played");
