@@ -36,6 +36,13 @@ def explain(answer: Assessment, names: Mapping[str, str] | None = None) -> str:
     return _unheard(answer, [rating for _, _, ratings in voices for rating in ratings])
 
 
+def shown_trust(answer: Assessment) -> float | None:
+    """Without a verdict, trust is little but the prior. A feed's verdict rests on no figure."""
+    if answer.verdict == "unknown" or answer.feeds:
+        return None
+    return min(answer.trust, 0.49) if answer.trust < GOOD else answer.trust  # Never 0.50.
+
+
 def _weighed(answer: Assessment, heard: Sequence[tuple[str, Sequence[Rating]]]) -> str:
     bad = [who for who, said in heard if any(one.score < GOOD for one in said)]
     good = [who for who, said in heard if any(one.score >= GOOD for one in said)]

@@ -10,7 +10,7 @@ from p2pnode_protocol.field_kinds import Text as TextKind
 from p2pnode_protocol.identity import is_node_id
 from p2pnode_protocol.ratings import DETAILS, FIELDS, GOOD, Field, Rating
 
-from ..explaining import explain
+from ..explaining import explain, shown_trust
 from ..results import Assessment, Gap
 from .output import ago, counted, printable
 
@@ -84,10 +84,8 @@ def evidence_tree(answer: Assessment, names: Mapping[str, str]) -> "Tree":
 
 
 def _figures(answer: Assessment) -> str:
-    """Without a verdict, trust is little but the prior. A feed's verdict rests on no figure."""
     parts = ["incomplete"] * (not answer.complete)
-    if answer.verdict != "unknown" and not answer.feeds:
-        trust = min(answer.trust, 0.49) if answer.trust < GOOD else answer.trust  # Never 0.50.
+    if (trust := shown_trust(answer)) is not None:
         parts[:0] = f"trust {trust:.2f}", f"confidence {answer.confidence:.2f}", answer.model
     return f"  ({', '.join(parts)})" if parts else ""
 

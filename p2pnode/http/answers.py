@@ -6,7 +6,7 @@ from typing import Any
 
 from p2pnode_protocol.ratings import GOOD, Rating
 
-from ..explaining import explain
+from ..explaining import explain, shown_trust
 from ..results import Assessment
 
 _RATINGS_SHOWN = 5  # Of each rater.
@@ -38,13 +38,6 @@ def present(answer: Assessment, names: Mapping[str, str]) -> dict[str, Any]:
         "overruled_feeds": answer.overruled_feeds,
         "similar": [{"subject": one.subject, "verdict": one.verdict} for one in answer.similar],
     }
-
-
-def shown_trust(answer: Assessment) -> float | None:
-    """Without a verdict, trust is little but the prior. A feed's verdict rests on no figure."""
-    if answer.verdict == "unknown" or answer.feeds:
-        return None
-    return min(answer.trust, 0.49) if answer.trust < GOOD else answer.trust  # Never 0.50.
 
 
 def _voice(answer: Assessment, ratings: Sequence[Rating]) -> dict[str, Any]:

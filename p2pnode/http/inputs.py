@@ -157,6 +157,7 @@ FIELDS = {
     "text": text("text", limits.NOTE_BYTES),
     "hops": _whole(check_hops, 0, limits.HOPS),
     "cautious": flag("cautious"),
+    "fresh": flag("fresh"),
     "include_local": Field(_check_switch, _FLAG),
     "interests": _from_kind(
         check_interests, NamedNumbers("interest"), maxProperties=limits.INTEREST_CATEGORIES

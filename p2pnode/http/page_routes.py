@@ -70,7 +70,7 @@ async def _own_ratings(call: Call) -> list[Rating]:
 
 async def _blocks(call: Call) -> Json:
     """Those that rest on ratings, newest first. A feed's ranges are too many for a page."""
-    answers = await call.node.recall(prefix="ip:")
+    groups = await call.node.distrusted()
     peers, status = await call.node.peers(), await call.node.status()
 
     def choose() -> Json:
@@ -78,7 +78,7 @@ async def _blocks(call: Call) -> Json:
             allowlist = Allowlist(call.home, status.addresses, (), False)
         except InputError as error:  # The fault is not this caller's.
             raise HomeError(str(error)) from None
-        blocks, warnings = list_blocks(answers, allowlist, peers, status)
+        blocks, warnings = list_blocks(groups, allowlist, peers, status)
         wanted = _wanted(call)
         found = [one for one in blocks if _has(wanted, one.subject, one.reason)]
         found.sort(key=lambda block: -block.until)

@@ -13,7 +13,7 @@ from ..blocklist.allowlist import Allowlist
 from ..blocklist.blocks import Block, feed_blocks, list_blocks
 from ..blocklist.formats import FORMATS, format_blocks, misreading, placeholder
 from ..errors import HomeError
-from ..results import Advised, Assessment, Heard, Peer, Status, Synced
+from ..results import Advised, Assessment, Distrusted, Heard, Peer, Status, Synced
 from ..runtime.threads import in_thread
 from .access import Need
 from .events import EventStream
@@ -110,7 +110,7 @@ async def _description(call: Call) -> object:
     return describe(ROUTES)
 
 
-_QUESTION = ("categories", "hops", "model", "timeout")
+_QUESTION = ("categories", "hops", "model", "timeout", "fresh")
 _LISTING = ("include_local", "model")
 _AMOUNTS = dict[str, float]
 
@@ -137,7 +137,7 @@ ROUTES = [
         "Ask about many subjects, and get those worth dealing with, best first",
         list[Assessment],
         required=("subjects",),
-        optional=("categories", "cautious"),
+        optional=("categories", "cautious", "fresh"),
     ),
     for_call(
         "POST /v1/record",
@@ -177,6 +177,13 @@ ROUTES = [
         "Assess from own and held evidence, asking nobody",
         list[Assessment],
         optional=("subject", "prefix", "model"),
+    ),
+    for_call(
+        "GET /v1/distrusted",
+        "distrusted",
+        "The addresses that own and held evidence distrusts, in groups",
+        list[Distrusted],
+        optional=("model",),
     ),
     for_call(
         "GET /v1/heard",

@@ -40,7 +40,7 @@ def _fields(rating: object) -> Mapping[str, object]:
 
 def _row(fields: Mapping[str, object], number: int) -> Row:
     values: dict[str, Any] = {role: _party(fields[role], role) for role in ("rater", "subject")}
-    for field in FIELDS:
+    for field in (one for one in FIELDS if one.name in Row._fields):
         if field.name in DETAILS and (field.name not in fields or field.name in _IGNORED):
             values[field.name] = field.default
         elif field.name == "time" and fields.get("time") is None:

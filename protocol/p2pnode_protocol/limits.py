@@ -74,6 +74,7 @@ PAGE_SECONDS = 10.0  # To wait for one sync page.
 SYNC_SECONDS = 60.0  # For a whole sync, unless told otherwise. The next goes on from there.
 RETRY_SECONDS = 600.0  # Between syncs with a followed peer that cannot push.
 REFILL_SECONDS = 3600.0  # Before a peer that holds something back is told our budget anew.
+HORIZON_SHARE = 0.4  # Of a link's daily bytes. By default that holds one level's bitmap.
 HORIZON_BYTES_A_DAY = 4 * MIB  # To one peer, whatever it asks for.
 SETTLED_PER_SUBJECT = 8192  # Evaluations remembered as settled. The oldest go first.
 ASKED_SUBJECTS = 65_536  # Whose last fresh replies are remembered, to weigh them again.

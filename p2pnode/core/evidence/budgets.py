@@ -8,7 +8,7 @@ from ...store import Budget
 _LEAST_BULK = limits.MIB
 
 
-def refilled(budget: Budget | None, settings: Settings, now: float) -> Budget:
+def refilled(budget: Budget | None, settings: Settings, now: float, paid: int = 0) -> Budget:
     """Each part fills up in a day, and holds no more than a day's bytes."""
     bulk = max(2 * settings.held_bytes, _LEAST_BULK)
     if budget is None:
@@ -16,10 +16,18 @@ def refilled(budget: Budget | None, settings: Settings, now: float) -> Budget:
     days = max(now - budget.time, 0.0) / limits.DAY
     return Budget(
         min(budget.own + days * bulk, bulk),
-        min(budget.followed + days * settings.follow_bytes_a_day, settings.follow_bytes_a_day),
+        min(
+            budget.followed + days * settings.follow_bytes_a_day - paid, settings.follow_bytes_a_day
+        ),
         min(budget.asked + days * bulk, bulk),
         now,
     )
+
+
+def instalment(budget: Budget | None, settings: Settings, now: float) -> int:
+    """What a horizon may take of the refill. What is saved up stays, as warnings may need it."""
+    days = max(now - budget.time, 0.0) / limits.DAY if budget else 0.0
+    return int(days * settings.follow_bytes_a_day * limits.HORIZON_SHARE)
 
 
 def charged(budget: Budget, own: int, relayed: int, is_sync: bool) -> Budget:

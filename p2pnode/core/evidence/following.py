@@ -17,7 +17,7 @@ from p2pnode_protocol.messages import Follow, FollowPage, Hurry, Refusal, SyncPa
 
 from ...results import Gap, GapReason, Synced
 from ...settings import Settings
-from ...store import SyncState
+from ...store import Budget, SyncState
 from ..context import Context
 from ..links.connection import Connection
 from ..peers.roster import Neighbour, Roster
@@ -224,8 +224,7 @@ class Following:
         state = held.state(peer.id)
         synced_hops = max(asked or [state.synced_hops if state else 0])
         hops = max(self._followed_hops, synced_hops)
-        budget = budgets.refilled(state.budget if state else None, self._settings, now)
-        budget = budgets.charged(budget, 0, self._unpaid.pop(peer.id, 0), False)
+        budget = self._refilled(peer, state.budget if state else None)
         if budget.own < 0:
             return _Outcome(gap="incomplete", rest=limits.REFILL_SECONDS)
         state = (state or SyncState(0, now, 0.0, 0.0))._replace(
@@ -235,6 +234,12 @@ class Following:
             return (yield from self._sync_page(peer, connection, pull, state, hops, bool(asked)))
         waits = not callers and pull.known_hops == hops
         return (yield from self._follow(peer, connection, pull, state, hops, bool(asked), waits))
+
+    def _refilled(self, peer: Neighbour, budget: Budget | None) -> Budget:
+        paid = min(self._unpaid[peer.id], budgets.instalment(budget, self._settings, self._io.time))
+        if paid:
+            self._unpaid[peer.id] -= paid
+        return budgets.refilled(budget, self._settings, self._io.time, paid)
 
     def _follow(
         self,
@@ -259,7 +264,7 @@ class Following:
             pull.known_hops = 0
             return _failed(page)
 
-        state = state._replace(hops=hops, budget=budgets.refilled(budget, self._settings, io.time))
+        state = state._replace(hops=hops, budget=self._refilled(peer, budget))
         read = self._intake.read_page(peer.id, request, page, pull.page_bytes, state, sources)
         return (yield from self._store(peer, pull, read, _Outcome(page.more)))
 

@@ -226,7 +226,14 @@ class Roster:
         record, link = peer.record, peer.line.connection
         assert record is not None
         head = self.peers[self.head_ids[peer_id]].record if peer.is_answered_for else None
-        weight, why_low = say_of(record, head, peer.volume, similarity, standing)
+        weight, why_low = say_of(
+            record,
+            head,
+            peer.volume,
+            similarity,
+            standing,
+            bool(peer.interests) or not peer.has_shown_interests,
+        )
         return Peer(
             id=peer.id,
             name=record.name,

@@ -8,7 +8,12 @@ _NOTICEABLE = 0.95
 
 
 def say_of(
-    peer: PeerRecord, head: PeerRecord | None, volume: float, similarity: float, standing: float
+    peer: PeerRecord,
+    head: PeerRecord | None,
+    volume: float,
+    similarity: float,
+    standing: float,
+    has_interests: bool,
 ) -> tuple[float, str | None]:
     """`head` answers for it, if it was introduced. The causes come weightiest first."""
     if not peer.consult:
@@ -20,12 +25,13 @@ def say_of(
         most = say(head.credibility.recent)
         shared = most * min(earned / (most or NEWCOMER), 1.0) / earned
     who = "it" if volume == peer.volume else "its introducer"
+    taste = "its interests differ from yours" if has_interests else "it has shown no interests"
     factors = {
         f"you have muted {who}" if not volume else f"you have turned {who} down": volume,
         "its advice has proved wrong": earned / NEWCOMER,
         "its own ratings have proved wrong": word,
         "its introducer has less say": shared,
-        "its interests differ from yours": likeness(similarity),
+        taste: likeness(similarity),
     }
     total = NEWCOMER
     for factor in factors.values():

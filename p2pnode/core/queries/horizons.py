@@ -71,7 +71,9 @@ class Horizons:
         self._roster = roster
         is_wanted = settings.follow and settings.model == DEFAULT_MODEL
         self._wanted = settings.hops - 1 if is_wanted else 0
-        self._bytes_a_day = min(settings.follow_bytes_a_day, settings.held_bytes) // 2
+        self._bytes_a_day = int(
+            limits.HORIZON_SHARE * min(settings.follow_bytes_a_day, settings.held_bytes)
+        )
         self._sights: dict[Neighbour, _Sight] = {}
         self._levels: list[_Level] = []  # Empty until somebody asks for them.
         self._epoch = 0

@@ -7,7 +7,8 @@ from typing import Any, NoReturn
 import anyio
 
 from p2pnode.errors import ClosedError
-from p2pnode.http.answers import present, shown_trust
+from p2pnode.explaining import shown_trust
+from p2pnode.http.answers import present
 from p2pnode.models import model_names
 from p2pnode.models.ipbs import MODELS
 from p2pnode.results import Assessment, Peer

@@ -109,7 +109,7 @@ async def test_a_horizon_keeps_to_the_budget_and_is_not_sent_again_after_a_lost_
         return (await net["a"].status()).counters["follow.bytes"]
 
     async with open_testnet(list("bc"), follow=True) as net:
-        await net.add("a", follow_bytes_a_day=4000)
+        await net.add("a", follow_bytes_a_day=5000)
         await link_all(net, "abc")
         await net["c"].import_ratings(good(*numbered("s", 500)))
         first = await spent()
@@ -120,7 +120,7 @@ async def test_a_horizon_keeps_to_the_budget_and_is_not_sent_again_after_a_lost_
         assert await spent() - first < 1500
         assert await cost(net, "x") == (0, [])
         await net["c"].import_ratings(good(*numbered("t", 500)))
-        assert await spent() - first < 3000
+        assert await spent() - first < 3500
         assert await cost(net, "t00499") == (2, ["b>c"])
         assert (await cost(net, "x"))[0] == 1
         await net.advance(86_400)

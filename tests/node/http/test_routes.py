@@ -61,6 +61,7 @@ def test_every_route_answers_as_the_description_says(tmp_path):
             assert call("GET", "/v1/nodes", prefix=bob.id[:8]) == [bob.id]
             assert call("GET", "/v1/heard", text="BOB", limit=1)[0]["id"] == bob.id
             assert call("GET", "/v1/recall", prefix="ip:")[0]["verdict"] == "distrust"
+            assert call("GET", "/v1/distrusted")[0]["answer"]["subject"] == f"ip:{CHEAT}"
             past = [{"subject": "trent", "score": 1, "time": 1e9, "note": "Fine"}]
             assert call("POST", "/v1/import", ratings=past) == {"imported": 1}
             assert call("POST", "/v1/undo", subject="trent")["note"] == "Fine"

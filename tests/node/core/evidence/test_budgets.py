@@ -114,7 +114,7 @@ async def test_a_days_bytes_are_shared_and_warnings_go_first_with_their_praise()
         await net["m"].record("praised", 0.0, time=net.now - 1)
         me = await net.add("me", follow_bytes_a_day=20_000)
         await net.link("me", "friend")
-        assert 10_000 < await received(me) <= 21_000
+        assert 10_000 < await received(me) <= 21_000 + 3 * 702  # With the horizon.
         assert (await held(me))["warned"] == "distrust"
         assert "friend>honest" in heard(net, await looked_up(me, "praised"))
         assert 20 < await count(me, "h") < await count(me, "m") < 100

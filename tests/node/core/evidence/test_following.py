@@ -84,7 +84,7 @@ async def test_nothing_is_polled_and_a_new_link_brings_only_what_is_new():
         await net.start("a")
         await net.settle()
         assert len(await held(net["a"])) == 701
-        assert (await net["a"].status()).counters["follow.bytes"] < 2000
+        assert (await net["a"].status()).counters["follow.bytes"] < 2000 + 3 * 701  # A horizon.
 
 
 async def test_a_warning_crosses_machines_that_are_never_all_on(network):
