@@ -17,6 +17,7 @@ def explain(answer: Assessment, names: Mapping[str, str] | None = None) -> str:
 
     def name(witness: Witness) -> str:
         first, last = ((names or {}).get(one, one[:8]) for one in (witness.path[0], witness.id))
+        last = f"your friend {last}" if last.casefold() == _YOU else last
         return last if len(witness.path) == 1 else f"{last} (through {first})"
 
     if answer.feeds:
@@ -32,7 +33,7 @@ def explain(answer: Assessment, names: Mapping[str, str] | None = None) -> str:
     if heard:
         return _capitalised(_weighed(answer, heard), heard)
     if timely:
-        return f"It was rated only by {_listed([one[0] for one in timely])}, with no say here."
+        return f"It was rated only by {_listed([one[0] for one in timely])}, which counts for nothing here."
     return _unheard(answer, [rating for _, _, ratings in voices for rating in ratings])
 
 
@@ -67,10 +68,12 @@ def _unheard(answer: Assessment, ratings: Sequence[Rating]) -> str:
         days = (answer.time - max(rating.time for rating in ratings)) / DAY
         return f"Its newest rating is {days:,.0f} days old by this node's clock: too old to count."
     if is_local_address(answer.subject):
-        return "You have not rated it, and nodes do not share ratings of a private address."
+        return (
+            "No rating of it has reached you. Those of a private address are not shared by default."
+        )
     if answer.gaps:
         return "Nobody who answered has rated it, but not everybody answered."
-    return "Nobody within reach has rated it."
+    return "No rating of it has reached you."
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -1,5 +1,6 @@
 """The calls that a node offers, whatever carries its bytes."""
 
+import contextlib
 import os
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
@@ -131,7 +132,9 @@ class Node:
             raise InputError(f"bad subjects {quote(subjects)}: give a list of subjects")
         given, names = list(subjects), check_categories(categories)
         wanted = list(map(canonical_subject, given))
-        typed = {name: as_typed(text, name) for text, name in zip(given, wanted, strict=True)}
+        typed: dict[str, tuple[str, ...]] = {}
+        for text, name in zip(given, wanted, strict=True):
+            typed[name] = typed.get(name, ()) + as_typed(text, name)
         terms = names, hops, model, timeout, params, True, check_flag(fresh, "fresh")
         answers: list[Assessment] = await self._in_batches(
             list(typed), lambda core, batch: core.assess_many({s: typed[s] for s in batch}, *terms)
@@ -166,6 +169,7 @@ class Node:
         if model is not None:
             check_model(model)
         start = "" if prefix == "" else check_text(prefix, "prefix", limits.SUBJECT_BYTES)
+        start = current_form(f"{start}x")[:-1] if "://" in start else start  # A URL's, respelled.
         names = [] if subject is None else [canonical_subject(subject)]
         return await self._in_batches(
             names or await self._driver.call(lambda core: core.subjects(start)),
@@ -241,11 +245,11 @@ class Node:
         `text` is looked for, in any case, in their subjects, notes, topics and categories, and in
         the names of the peers that made them.
         """
-        words = "" if text in (None, "") else check_text(text, "text", limits.NOTE_BYTES)
+        words = "" if text in (None, "") else check_text(text, "text", None)
         most = check_integer(limit, "limit", 1, 1_000_000)
-        return await self._driver.call(
-            lambda core: core.heard(current_form(words).casefold(), most)
-        )
+        with contextlib.suppress(InputError):
+            words = canonical_subject(words)
+        return await self._driver.call(lambda core: core.heard(words.casefold(), most))
 
     async def find_nodes(self, prefix: str) -> list[str]:
         """The ids that start so, of the nodes that this one has added, rated or heard of."""

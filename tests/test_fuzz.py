@@ -161,7 +161,7 @@ def fuzz_node(random, _):
     alice.call(core.add_peer(BOB.id, None, None, True))
     alice.call(core.set_interests({"music": 1.0}))
     alice.link(BOB, random.choice([1, 2]))
-    asking = core.assess("mallory", None, ("music",), None, random.choice(MODELS))
+    asking = core.assess("mallory", (), ("music",), None, random.choice(MODELS))
     calls = [start(asking), start(core.sync(2, 60))]
     for _ in range(3):
         alice.deliver()

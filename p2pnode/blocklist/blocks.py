@@ -92,7 +92,8 @@ def block_for(answer: Assessment, names: Mapping[str, str]) -> Block:
         return [rating.time for rating in answer.counted(ratings) if rating.score < GOOD]
 
     own = bad_times(answer.own)
-    others = {one.id: times for one in answer.witnesses if (times := bad_times(one.ratings))}
+    heard = [one for one in answer.witnesses if one.weight]
+    others = {one.id: times for one in heard if (times := bad_times(one.ratings))}
     newest = max([*own, *map(max, others.values())], default=answer.time)
     raters = ["this node"] * bool(own) + [names.get(one, one[:8]) for one in others]
     return Block(

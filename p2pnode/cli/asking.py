@@ -46,7 +46,7 @@ def ask(
         meant = names.resolve(subject, as_text)
         answer = session.call(Assessment, "assess", subject=meant, **question)
         if meant != subject:  # A name must not hide what was said of the same text.
-            text = session.call(Assessment, "assess", subject=subject, **question)
+            [text] = session.call(list[Assessment], "recall", subject=subject)  # Names are private.
             if text.own or text.witnesses:
                 hidden = Similar(text.subject, text.verdict, text.trust)
                 answer = dataclasses.replace(answer, similar=(hidden,))

@@ -53,7 +53,12 @@ def stop(home: Path, as_json: bool) -> None:
         contextlib.closing(client),
         contextlib.suppress(ClosedError),
     ):  # It may be too quick to say.
-        client.call(type(None), "stop")
+        try:
+            client.call(type(None), "stop")
+        except InputError:
+            raise Error(
+                "the running node is too old for this: stop it with Ctrl-C or kill"
+            ) from None
     for _ in attempts(_STOP_SECONDS):
         with contextlib.suppress(BlockingIOError), locked_folder(home):
             show(as_json, {"stopped": True}, "Stopped.")

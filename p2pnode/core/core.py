@@ -221,14 +221,14 @@ class Core:
         return self._assessor.assess(question, self._changes.note)
 
     def assess_many(
-        self, subjects: Mapping[str, str | None], *terms: Any
+        self, subjects: Mapping[str, tuple[str, ...]], *terms: Any
     ) -> Work[list[Assessment]]:
-        """Each subject with its spelling as typed."""
+        """Each subject with its spellings as typed."""
         return all_of(self.assess(subject, typed, *terms) for subject, typed in subjects.items())
 
     def recall(self, subjects: Sequence[str], model: str | None) -> Work[list[Assessment]]:
         self._io.counters["progress.recall"] += len(subjects)
-        return all_of(self.assess(subject, None, (), 0, model) for subject in subjects)
+        return all_of(self.assess(subject, (), (), 0, model) for subject in subjects)
 
     def subjects(self, prefix: str) -> Work[list[str]]:
         return iter(

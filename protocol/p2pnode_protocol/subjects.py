@@ -98,12 +98,12 @@ def canonical_subject(value: object) -> str:
     return text if is_short else check_text(text, "subject", limits.SUBJECT_BYTES)
 
 
-def as_typed(value: str, subject: str) -> str | None:
+def as_typed(value: str, subject: str) -> tuple[str, ...]:
     """The other spelling of this canonical subject that protocol 1 makes of the text, if any."""
     if value is subject or not _may_be_web(subject):
-        return None
+        return ()
     text = check_text(value, "subject", None)
-    return text if text != subject else None
+    return (text,) if text != subject else ()
 
 
 def _may_be_web(text: str) -> bool:

@@ -69,10 +69,13 @@ def test_a_released_peer_and_todays_hear_each_other_by_the_text_as_typed(release
     new.join(old.invite())
     old.record(MAIL, 0.0)
     soon(lambda: scores(new, MAIL, model="ipbs"), [0.0])
+    assert all(one["witnesses"] for one in new.assess_many([MAIL, MAIL.lower()]))
     new.sync()
     assert scores(new, "bad@example.COM") == [0.0]
     old.retract(MAIL)
-    assert scores(new, MAIL) == scores(new, "bad@example.com") == []
+    assert scores(new, "bad@example.com") == scores(new, MAIL) == []
+    new.import_ratings([{"subject": "https://imported.example/", "score": 0.0}])
+    soon(lambda: scores(old, "https://imported.example/"), [0.0])
 
     for _ in range(64):
         new.record(MAIL, 0.25, note="x" * 280)

@@ -23,6 +23,7 @@ def find_heard(
     names: Mapping[str, str],
 ) -> list[Heard]:
     """The newest ratings by the authors in `paths` that have this text, which is case-folded."""
+    text = text.removeprefix("ip:") or text  # So that a note that has the address is found too.
     named = {one for one in paths if text in names.get(one, "").casefold() or _is_short(text, one)}
     found: list[tuple[float, int, int, Heard]] = []
     kept: set[tuple[str, str, float, float]] = set()  # An author may say it under two spellings.

@@ -52,7 +52,7 @@ class Ledger:
         roster.set_unheard(self.shared_standings)
         self._has_old_forms = snapshot.has_old_forms
 
-    def record(self, rating: Rating, typed: str | None) -> Work[Rating]:
+    def record(self, rating: Rating, typed: Sequence[str]) -> Work[Rating]:
         author, decay, heads = self._author(), self._settings.ageing, self._roster.head_ids
         if doubt := doubt_about(rating.subject):
             log.warning("%s", doubt)

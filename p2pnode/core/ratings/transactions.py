@@ -12,7 +12,7 @@ from p2pnode_protocol.evaluations import Evaluation, sign_evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.rating_fields import check_rating
 from p2pnode_protocol.ratings import GOOD, Rating, without_note
-from p2pnode_protocol.subjects import is_local_address
+from p2pnode_protocol.subjects import as_typed, is_local_address
 
 from ...models.ipbs.credibility import Outcomes
 from ...models.ipbs.evidence import Decay
@@ -66,18 +66,20 @@ def record(
     store: Store,
     author: Author,
     rating: Rating,
-    typed: str | None,
+    typed: Sequence[str],
     decay: Decay,
     heads: Mapping[str, str],
 ) -> Change:
-    """`typed` is another spelling, by which a peer of protocol 1 may ask."""
+    """`typed` has any other spelling, by which a peer of protocol 1 may ask."""
     is_shared = author.shares(rating)
     lesson = Lesson(dealt_in(rating), rating.score >= GOOD, store.outcomes())
     entry, lessons, known = Entry(lesson), None, 0.0
     strangers = () if store.knows(rating.subject) else (rating.subject,)
     if not strangers:
         entry, lessons, known = settle(store, rating, lesson, is_shared, decay, author.now, heads)
-    change = _add(store, author, [rating], entry, strangers, known, typed if is_shared else None)
+    change = _add(
+        store, author, [rating], entry, strangers, known, [(rating.subject, form) for form in typed]
+    )
     return change._replace(lessons=lessons) if lessons else change
 
 
@@ -103,7 +105,9 @@ def import_ratings(
     """
     held: dict[tuple[str, bool], Counter[Rating]] = {}
     new, now, strangers = [], author.now, set()
-    for rating, is_dated in _check_imported(_stepping(given, step), now):
+    typed: list[tuple[str, str]] = []
+    for rating, is_dated, forms in _check_imported(_stepping(given, step), now):
+        typed += [(rating.subject, form) for form in forms if not rating.private] if forms else ()
         key = rating.subject, is_dated
         if key not in held and not store.knows(rating.subject):
             strangers.add(rating.subject)
@@ -118,7 +122,7 @@ def import_ratings(
             new.append(rating)
     new.sort(key=lambda rating: rating.time)
     entry = Entry(Lesson(None, True, store.outcomes()))
-    change = _add(store, author, new, entry, strangers, step=step)
+    change = _add(store, author, new, entry, strangers, None, typed, step)
     if len(change.evaluations) <= limits.MANY_CHANGES:
         return change
     shared = [said for said in change.evaluations if author.shares(said.ratings[0])]
@@ -192,7 +196,7 @@ def _add(
     entry: Entry,
     strangers: Collection[str],
     known: float | None = None,
-    typed: str | None = None,
+    typed: Iterable[tuple[str, str]] = (),
     step: Callable[[], None] | None = None,
 ) -> Change:
     """The store knows nothing of the `strangers`, and so need not be asked."""
@@ -214,9 +218,10 @@ def _add(
     news = {subject: new for subject, new in added.items() if new}
     # A peer of protocol 1 matches bytes, so each spelling that is out is kept up to date.
     forms = [(s, form) for s in news if s not in strangers for form in _forms_out(store, s)]
-    for subject in news if typed else ():
-        store.put_form(subject, str(typed))
-        forms.append((subject, str(typed)))
+    for subject, form in typed:
+        if subject in news:
+            store.put_form(subject, form)
+            forms.append((subject, form))
     whole = {form: _shared(store, subject) for subject, form in forms}
     signed = _sign(store, author, news | whole, adds=news, strangers=strangers, step=step)
     return Change(
@@ -270,7 +275,9 @@ def _stepping(items: Iterable[T], step: Callable[[], None] | None) -> Iterator[T
             step()
 
 
-def _check_imported(ratings: Iterable[object], now: float) -> list[tuple[Rating, bool]]:
+def _check_imported(
+    ratings: Iterable[object], now: float
+) -> list[tuple[Rating, bool, tuple[str, ...]]]:
     checked = []
     for number, given in enumerate(ratings, 1):
         if isinstance(given, Rating):
@@ -282,9 +289,8 @@ def _check_imported(ratings: Iterable[object], now: float) -> list[tuple[Rating,
             raise InputError(f"bad rating {number}, {quote(given)}: give the fields of a Rating")
         is_dated = given.get("time") is not None
         try:
-            checked.append(
-                (check_rating(**(given if is_dated else {**given, "time": now})), is_dated)
-            )
+            rating = check_rating(**(given if is_dated else {**given, "time": now}))
+            checked.append((rating, is_dated, as_typed(given["subject"], rating.subject)))
         except InputError as error:
             raise InputError(f"rating {number}: {error}") from None
     return checked

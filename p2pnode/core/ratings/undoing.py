@@ -14,6 +14,8 @@ def unlearn(store: Store, dealt: Dealt, now: float) -> tuple[Outcomes | None, Le
         return None, Lessons()
     (number, undone), *later = entries[places[-1] :]
     lesson = undone.lesson
+    if not lesson.dealt and store.has_ratings(dealt.subject):  # An import's twin is the first now.
+        return None, Lessons()
     # `actual` is what each node's record has become, and `wanted` what it would have.
     actual, wanted = lesson.records_after(), dict(lesson.records)
     rest = lesson._replace(firsts=tuple(one for one in lesson.firsts if one.dealt != dealt))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.evaluations import Evaluation
-from p2pnode_protocol.ratings import Rating
+from p2pnode_protocol.ratings import Rating, without_note
 
 from ...models import Model, Score
 from ...models.ipbs import MODELS
@@ -24,13 +24,13 @@ from ..lists.listings import Listings
 from ..peers.roster import Roster
 from ..queries.searches import Search, Searches
 from ..ratings.ledger import Ledger
-from ..work import Work, all_of, start
+from ..work import Work, all_of
 from .graph import Graph
 from .questions import Question, pose
 from .repeats import Repeat, inputs_of
 
 _NO_HEADS: dict[str, Head] = {}
-_SIMILAR = 8  # Looked at for one answer.
+_SIMILAR = _SPELLINGS = 8  # Looked at, and asked about, for one answer.
 
 
 class _Case(NamedTuple):
@@ -83,21 +83,23 @@ class Assessor:
         """Ask, load, weigh, store and reply. `question` has at least one hop."""
         subject = question.subject
         search = self._ask(question, subject)
-        typed = start(self._ask_as_typed(question, question.typed)) if question.typed else None
         dossiers, is_whole = self._dossiers, question.scorer is not None
-        if not search.is_done and not dossiers.at_hand(subject, is_whole):
-            yield from dossiers.load(subject, is_whole)  # While the queries are under way.
+        # While the queries are under way.
+        dossier = dossiers.at_hand(subject, is_whole) or (
+            yield from dossiers.load(subject, is_whole)
+        )
+        as_typed: Sequence[Evaluation] = ()
+        if question.typed or dossier.held:
+            as_typed = yield from self._ask_other_spellings(question, dossier, search)
         if not search.is_done:
             yield search
-        as_typed = _merge(search, *(yield from typed)) if typed else ()
 
         dossier = dossiers.at_hand(subject, is_whole) or (
             yield from dossiers.load(subject, is_whole)
         )
         inputs = None
-        if (
-            dossier.own or dossier.seen
-        ) and not as_typed:  # Most first questions are never asked again.
+        # Most first questions are never asked again.
+        if (dossier.own or dossier.seen) and not as_typed:
             inputs = inputs_of(question, search, self._version)
             if isinstance(dossier.memo, Repeat) and (
                 answer := dossier.memo.answer(inputs, self._io.time, self._decay)
@@ -160,6 +162,18 @@ class Assessor:
         )
         self._searches.start(search, question.timeout)
         return search
+
+    def _ask_other_spellings(
+        self, question: Question, dossier: Dossier, search: Search
+    ) -> Work[list[Evaluation]]:
+        """Those typed, and those that are held, since a retraction may wait under each."""
+        forms = dict.fromkeys([*question.typed, *(said.subject for said in dossier.held)])
+        forms.pop(question.subject, None)
+        if not forms:
+            return []
+        found = yield from all_of(self._ask_as_typed(question, f) for f in list(forms)[:_SPELLINGS])
+        yield from search
+        return [said for other in found for said in _merge(search, *other)]
 
     def _ask_as_typed(self, question: Question, typed: str) -> Work[tuple[Search, Testimony]]:
         search = self._ask(question, typed)
@@ -229,6 +243,9 @@ class Assessor:
             feeds, overruled = self._listings.of(question.subject, evidence.own)
             if feeds:
                 judgement = judgement._replace(verdict="distrust", trust=0.0, appeal=0.0)
+        if evidence.volumes:
+            heard = [w if evidence.volume_of(w) else _without_notes(w) for w in judgement.witnesses]
+            judgement = judgement._replace(witnesses=heard)
         return Assessment(
             subject=question.subject,
             model=question.model,
@@ -249,6 +266,10 @@ class Assessor:
             feeds=feeds,
             overruled_feeds=overruled,
         )
+
+
+def _without_notes(muted: Witness) -> Witness:
+    return replace(muted, ratings=tuple(map(without_note, muted.ratings)))
 
 
 def _merge(search: Search, other: Search, testimony: Testimony) -> list[Evaluation]:

@@ -22,14 +22,14 @@ class Question(NamedTuple):
     scorer: Model | None  # The model itself, if it is one that scores plain ratings.
     is_guarded: bool
     shown_categories: tuple[str, ...]  # Those that the peers are told, and that similarity goes by.
-    typed: str | None = None  # Another spelling, by which peers of protocol 1 may know it.
+    typed: tuple[str, ...] = ()  # Other spellings, by which peers of protocol 1 may know it.
     skips: bool = False  # Whether horizons, which may be seconds old, decide whom to ask.
 
 
 def pose(
     settings: Settings,
     subject: str,
-    typed: str | None = None,
+    typed: tuple[str, ...] = (),
     categories: tuple[str, ...] = (),
     hops: int | None = None,
     model: str | None = None,

@@ -72,7 +72,7 @@ def test_no_figure_is_shown_that_is_only_the_prior(alice, bob):
     bob.record("Mallory", 0.0)
     assert alice("ask", "mallory").splitlines() == [
         "mallory: unknown",
-        "Nobody within reach has rated it.",
+        "No rating of it has reached you.",
         "└── another subject, 'Mallory', has been rated: distrust (`p2pnode ask Mallory`)",
     ]
 
@@ -164,3 +164,8 @@ def test_help_has_everyday_commands_first_and_the_shell_completes(capsys):
     command = [sys.executable, "-m", "p2pnode"]
     found = subprocess.run(command, env=os.environ | words, capture_output=True, text=True)
     assert found.stdout.split() == ["plain,separate", "plain,set"]
+
+
+def test_asking_about_a_peer_does_not_tell_it_our_name_for_it(alice, bob):
+    alice("ask", "bob")
+    assert not bob.status().counters.get("queries.received")

@@ -95,7 +95,7 @@ async def test_an_answer_says_what_decided_it():
 
     async with open_testnet(["me", "bob", "carol"]) as net:
         await link_all(net, ["me", "bob", "carol"])
-        assert await said("x") == "Nobody within reach has rated it."
+        assert await said("x") == "No rating of it has reached you."
         await net["carol"].record("x", 0.0)
         assert await said("x") == "carol (through bob) rated it bad."
         await net["me"].import_ratings([{"subject": "x", "score": 1.0}] * 3)
@@ -111,6 +111,36 @@ async def test_an_answer_says_what_decided_it():
         assert "private address" in await said("192.168.1.7")
         await net["me"].set_peer(net["bob"].id, volume=0)
         await net["bob"].record("y", 0.0)
-        assert await said("y") == "It was rated only by bob, with no say here."
+        assert await said("y") == "It was rated only by bob, which counts for nothing here."
         await net.stop("bob")
         assert "not everybody answered" in await said("z")
+
+
+@pytest.mark.parametrize("how", ["retract", "undo"])
+async def test_a_fresh_retraction_overtakes_a_copy_held_under_another_spelling(how):
+    async with open_testnet(["me", "bob"], follow=False) as net:
+        await net.link("me", "bob")
+        for subject in ("mallory", "Bad@Example.com"):
+            await net["bob"].record(subject, 0.0)
+        await net.settle()
+        await net["me"].sync()
+        for subject in ("mallory", "Bad@Example.com"):
+            await getattr(net["bob"], how)(subject)
+            await net.settle()
+            assert (await net["me"].assess(subject.lower())).verdict == "unknown", subject
+
+
+async def test_recall_finds_a_url_by_a_prefix_of_what_was_recorded():
+    async with open_testnet(["me"]) as net:
+        await net["me"].record("https://Shop.example/a", 0.0)
+        assert len(await net["me"].recall(prefix="https://Shop.example/")) == 1
+
+
+)
+async def test_heard_finds_a_subject_by_the_text_that_was_rated(subject):
+    async with open_testnet(["me", "bob"], follow=True) as net:
+        await net.link("me", "bob")
+        await net["bob"].record(subject, 0.0)
+        await net.settle()
+        assert len(await net["me"].heard()) == 1
+        assert len(await net["me"].heard(subject)) == 1

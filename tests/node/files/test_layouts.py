@@ -21,7 +21,7 @@ SAVED = {
     "headerless": BODY,
     "headerless with comments": f"# by rater, then time\n#\n{BODY}",
     "headerless with semicolons": BODY.replace(",", ";").replace(".", ","),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "json lines": JSON_LINES,
     "json lines in gzip and utf-16": gzip.compress(JSON_LINES.encode("utf-16")),
     **{
@@ -132,7 +132,7 @@ def test_a_clean_file_logs_nothing(read, caplog):
     [
         ("", "it is empty"),
         (HEADER, "it has a header but no ratings"),
-        (gzip.compress(CLEAN.encode())[:-9], "the gzip data is cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "the gzip data is cut short"),
         (b"PK\x03\x04\x14\x00", "this is a workbook"),
         (b"a,b,1\r\n\n\x00\x00\x00\rc,d,1,2,3,4,5,6", "line 3: '\\x00' is binary data"),
         ("a,b,NaN\nc,d,1\n", "line 1: 'a,b,NaN' is neither a header"),

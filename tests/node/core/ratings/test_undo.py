@@ -114,3 +114,12 @@ async def test_a_peer_that_was_added_anew_keeps_its_fresh_record():
         await net.link("me", "bob")
         await net["me"].undo()
         assert [(one.p, one.c) for one in await net["me"].peers()] == [(0.5, 2)]
+
+
+async def test_undoing_one_of_two_equal_imported_ratings_keeps_the_first_dealing():
+    async with open_testnet(["me"]) as net:
+        await net["me"].import_ratings([{"subject": "x", "score": 0.0}] * 2)
+        prior = (await net["me"].assess("stranger")).trust
+        await net["me"].undo()
+        assert len(await net["me"].history()) == 1
+        assert (await net["me"].assess("stranger")).trust == prior

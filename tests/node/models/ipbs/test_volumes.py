@@ -2,18 +2,21 @@
 
 import pytest
 
+from p2pnode.blocklist.blocks import block_for
+from p2pnode_testnet import open_testnet
 from tests.node.models.ipbs.test_guarantees import consult, opened
-from tests.support import bad, introduce, link_all
+from tests.support import DAY, bad, introduce, link_all
 
 
 async def test_a_muted_friend_counts_for_nothing_even_through_another(way):
     async with opened(way, ["me", "loud", "bob"]) as net:
         await link_all(net, ["me", "loud", "bob", "me"])
-        await net["loud"].record("x", 0.0)
+        await net["loud"].record("x", 0.0, note="Abuse")
         before = await consult(net, way, "x")
         assert before.verdict == "distrust"
         await net["me"].set_peer(net["loud"].id, volume=0)
-        assert (await consult(net, way, "x")).verdict == "unknown"
+        muted = await consult(net, way, "x")
+        assert (muted.verdict, muted.witnesses[0].ratings[0].note) == ("unknown", None)
         assert (await net["me"].assess("x", model="ipbs")).verdict == "unknown"
         await net["me"].set_peer(net["loud"].id, volume=1)
         assert (await consult(net, way, "x")).bad == before.bad
@@ -54,3 +57,15 @@ async def test_the_say_that_is_shown_is_the_weight_that_counts(way):
         assert peer.why_low == (
             "its advice has proved wrong; its interests differ from yours; you have turned it down"
         )
+
+
+async def test_a_muted_friend_neither_explains_nor_prolongs_a_block():
+    async with open_testnet(["me", "bob"], follow=True) as net:
+        await net.link("me", "bob")
+        await net["me"].record("203.0.113.7", 0.0, time=net.now - 20 * DAY)
+        alone = block_for((await net["me"].recall("203.0.113.7"))[0], {})
+        await net["me"].set_peer(net["bob"].id, volume=0)
+        await net["bob"].record("203.0.113.7", 0.0)
+        await net.settle()
+        block = block_for((await net["me"].recall("203.0.113.7"))[0], {net["bob"].id: "bob"})
+        assert (block.reason, block.accusers, block.until) == (alone.reason, (), alone.until)
