@@ -33,7 +33,8 @@ def explain(answer: Assessment, names: Mapping[str, str] | None = None) -> str:
     if heard:
         return _capitalised(_weighed(answer, heard), heard)
     if timely:
-        return f"It was rated only by {_listed([one[0] for one in timely])}, which counts for nothing here."
+        raters = _listed([one[0] for one in timely])
+        return f"It was rated only by {raters}, which counts for nothing here."
     return _unheard(answer, [rating for _, _, ratings in voices for rating in ratings])
 
 

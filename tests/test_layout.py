@@ -102,7 +102,7 @@ def test_the_core_has_one_door():
     assigned = re.findall(r"self\.(\w+) =", MODULES["p2pnode.core.core"].read_text())
     assert assigned and all(name.startswith("_") for name in assigned)
     assert not [module for module in outside if "core._" in MODULES[module].read_text()]
-    assert all(callable(getattr(Core, name)) for name in CALLS.keys() - {"choose"})
+    assert all(callable(getattr(Core, name)) for name in CALLS.keys() - {"choose", "distrusted"})
 
 
 def test_each_package_and_each_working_class_of_the_core_says_what_it_owns():

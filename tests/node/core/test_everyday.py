@@ -136,6 +136,8 @@ async def test_recall_finds_a_url_by_a_prefix_of_what_was_recorded():
         assert len(await net["me"].recall(prefix="https://Shop.example/")) == 1
 
 
+@pytest.mark.parametrize(
+    "subject", ["2001:db8::1", "203.0.113.7:6881", f"magnet:?xt=urn:btih:{'ab' * 20}"]
 )
 async def test_heard_finds_a_subject_by_the_text_that_was_rated(subject):
     async with open_testnet(["me", "bob"], follow=True) as net:
