@@ -12,7 +12,8 @@ from .errors import ProtocolError
 _SUITE = b"Noise_XX_25519_ChaChaPoly_SHA256"
 _PROLOGUE = b"p2pnode"
 _HANDSHAKE_SIZES = (32, 96, 64)
-_PLAINTEXT_BYTES = 65_535 - 16  # Noise's limit less the tag; the library does not check it.
+RECORD_BYTES = 3072  # As we write them. Noise allows more, but a reader can begin on the first.
+_PLAINTEXT_BYTES = RECORD_BYTES - 18  # Less its length and its tag.
 
 
 class Channel(Protocol):

@@ -8,6 +8,8 @@ from collections.abc import Callable
 import anyio
 from anyio.abc import ByteStream, SocketAttribute, SocketStream
 
+from p2pnode_protocol.channel import RECORD_BYTES
+
 from ...core import Connection
 
 BROKEN_STREAM = (OSError, anyio.EndOfStream, anyio.BrokenResourceError, anyio.ClosedResourceError)
@@ -40,9 +42,9 @@ class Brake:
     def __init__(self) -> None:
         self._free_at = 0.0
 
-    async def rest(self, started: float) -> None:
-        now = time.monotonic()
-        if (spent := now - started) > _HEAVY_SECONDS:
+    async def rest(self, spent: float) -> None:
+        if spent > _HEAVY_SECONDS:
+            now = time.monotonic()
             self._free_at = max(self._free_at + 2 * spent, now + spent)
             await anyio.sleep(self._free_at - now)
 
@@ -74,7 +76,7 @@ class Carrier:
         self._output.set()
 
     async def run(
-        self, stream: SocketStream, wire: ByteStream, receive: Callable[[bytes], None], brake: Brake
+        self, stream: SocketStream, wire: ByteStream, receive: Callable[[bytes], bool], brake: Brake
     ) -> None:
         self._descriptor = stream.extra(SocketAttribute.raw_socket).fileno
         async with anyio.create_task_group() as halves:
@@ -85,14 +87,19 @@ class Carrier:
     def _is_idle(self) -> bool:
         return not (self._is_writing or self._output.is_set()) and self._is_clear(self.connection)
 
-    async def _read(self, wire: ByteStream, receive: Callable[[bytes], None], brake: Brake) -> None:
+    async def _read(self, wire: ByteStream, receive: Callable[[bytes], bool], brake: Brake) -> None:
         try:
             while True:
                 data = await wire.receive(_CHUNK_BYTES)
-                started = time.monotonic()
-                receive(data)
+                spent, has_jobs = 0.0, False
+                for start in range(0, len(data), RECORD_BYTES):
+                    if has_jobs:  # The store's thread can work while we check the next signatures.
+                        await anyio.lowlevel.checkpoint()
+                    started = time.monotonic()
+                    has_jobs = receive(data[start : start + RECORD_BYTES])
+                    spent += time.monotonic() - started
                 if len(data) == _CHUNK_BYTES:
-                    await brake.rest(started)
+                    await brake.rest(spent)
         except BROKEN_STREAM:
             self.lifetime.cancel()
 

@@ -186,8 +186,10 @@ class SocketDriver:
     async def _carry(self, carrier: Carrier, stream: SocketStream | None = None) -> None:
         connection, reason = carrier.connection, "closed"
 
-        def receive(data: bytes) -> None:
+        def receive(data: bytes) -> bool:
+            """Return whether the store has work waiting."""
             self.run(lambda: self._take(connection, data))
+            return bool(self.io.jobs)
 
         self._dispatch()
         try:

@@ -26,7 +26,7 @@ _DEALING = {"categories": ["music"], "value": 8e6}
 def measure(quick: bool) -> Iterator[Figure]:
     links, seconds, runs = (3, 0.2, 1) if quick else (50, 60.0, 30)
     memory, share, ask = anyio.run(_idle, links, seconds, runs, backend="trio")
-    yield Figure(f"idle with {links} links, memory", memory, "MiB", at_most=60)
+    yield Figure(f"idle with {links} links, memory", memory, "MiB", at_most=55)
     yield Figure(f"idle with {links} links, of one core", 100 * share, "%", at_most=1)
     yield Figure("`p2pnode ask`, whole command, median", ask, "ms", at_most=300)
     yield from _frame_sizes()

@@ -36,8 +36,8 @@ def measure(quick: bool) -> Iterator[Figure]:
         rate, median = map(statistics.median, zip(*echoes, strict=True))
         yield Figure("pyipv8 echo, 64 in flight", rate, "round trips/s")
         yield Figure("pyipv8 echo alone, median", median, "ms")
-        yield Figure("seen before, against pyipv8", seen / rate, "times", at_least=2)
-        yield Figure("new, against pyipv8", new / rate, "times", at_least=1)
+        yield Figure("seen before, against pyipv8", seen / rate, "times", at_least=4)
+        yield Figure("new, against pyipv8", new / rate, "times", at_least=1.5)
         yield Figure("time alone, against pyipv8", alone / median, "times", at_most=0.7)
 
 

@@ -28,3 +28,9 @@ def run_until(guard, session, check):
 
 def is_filtered(session, address):
     return bool(session.get_ip_filter().access(address) & 1)
+
+
+def questions(node):
+    """Also those that were not sent only because nobody is known to have an answer."""
+    counters = node.status().counters
+    return counters.get("queries.sent", 0) + counters.get("queries.skipped", 0)

@@ -11,7 +11,16 @@ from p2pnode.bittorrent import attach
 from p2pnode.bittorrent import guard as guarding
 from p2pnode.guarding import leeching
 from p2pnode_testnet.swarm import add_torrent, make_torrent, quiet_session, wait_until
-from tests.node.bittorrent.support import CHEAT, OTHER, SEEDER, SIZE, Seeder, is_filtered, run_until
+from tests.node.bittorrent.support import (
+    CHEAT,
+    OTHER,
+    SEEDER,
+    SIZE,
+    Seeder,
+    is_filtered,
+    questions,
+    run_until,
+)
 from tests.node.clients.programs import greet, take_copies
 
 
@@ -90,7 +99,7 @@ def test_a_private_torrent_leaks_nothing(node, friend, session, tmp_path):
         guard.vet([CHEAT], private=True)
     assert [rating.private for rating in node.history()] == [True, True]
     assert node.interests() == {}
-    assert not friend.status().counters.get("queries.received")
+    assert questions(node) == 0
     node.assess(CHEAT)
     assert friend.status().counters["queries.received"] == 1
 

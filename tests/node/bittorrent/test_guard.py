@@ -14,7 +14,16 @@ from p2pnode import InputError, blocking
 from p2pnode.bittorrent import attach, sampling
 from p2pnode.bittorrent.observer import _SMART_BAN
 from p2pnode_testnet.swarm import add_torrent, corrupt, make_torrent, wait_until
-from tests.node.bittorrent.support import CHEAT, OTHER, SEEDER, SIZE, Seeder, is_filtered, run_until
+from tests.node.bittorrent.support import (
+    CHEAT,
+    OTHER,
+    SEEDER,
+    SIZE,
+    Seeder,
+    is_filtered,
+    questions,
+    run_until,
+)
 from tests.support import identity
 
 
@@ -331,13 +340,13 @@ def test_a_block_covers_the_ipv6_addresses_that_stand_for_it(node, session):
 def test_a_private_rating_blocks_and_sends_no_query(node, friend, session):
     with attach(session, node, refresh=0.001) as guard:
         assert guard.vet([CHEAT]) == [CHEAT]
-        before = node.status().counters["queries.sent"]
+        before = questions(node)
         node.record(CHEAT, 0, private=True)
         wait_until(lambda: is_filtered(session, CHEAT), "the block")
         for _ in range(3):
             time.sleep(0.002)
             guard.flush()
-        assert node.status().counters["queries.sent"] == before
+        assert questions(node) == before
 
 
 def test_one_source_blocks_no_more_than_its_budget(tmp_path, friend, session, caplog):

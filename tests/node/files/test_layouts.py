@@ -73,8 +73,8 @@ def test_every_column_is_read_and_aspects_share_the_scale(read):
 
 def test_a_row_has_every_field_of_a_rating_and_keeps_its_released_order():
     released = "rater subject score time value topic categories aspects measures private line"
-    later = [field.name for field in FIELDS if field.name not in released.split()]
-    assert list(Row._fields) == released.split() + later
+    assert list(Row._fields) == released.split()
+    assert all(hasattr(Row, field.name) for field in FIELDS)
 
 
 def test_json_keys_may_first_appear_on_a_later_line(read):

@@ -19,7 +19,10 @@ from tests.support import LOOPBACK
 OPEN_TO_HTTP_TOKEN = {
     *(f"POST /v1/{name}" for name in ("assess", "assess-many", "choose", "sync")),
     *(f"POST /v1/{name}" for name in ("record", "retract", "undo", "import")),
-    *(f"GET /v1/{name}" for name in ("history", "recall", "heard", "nodes", "events")),
+    *(
+        f"GET /v1/{name}"
+        for name in ("history", "recall", "distrusted", "heard", "nodes", "events")
+    ),
     *(f"GET /v1/{name}" for name in ("peers", "track-record", "status", "interests")),
     *(f"GET /v1/blocklist{ending}" for ending in ("", ".dat", ".p2p", ".cidr")),
     "PUT /v1/interests",
