@@ -18,6 +18,7 @@ from p2pnode_protocol.checks import (
     check_text,
 )
 from p2pnode_protocol.errors import InputError, quote
+from p2pnode_protocol.field_kinds import NO_AMOUNTS
 from p2pnode_protocol.interests import check_interests
 from p2pnode_protocol.invitations import read_invitation
 from p2pnode_protocol.ratings import Rating
@@ -224,8 +225,8 @@ class Node:
             "categories": categories,
             "value": value,
             "topic": topic,
-            "aspects": aspects,
-            "measures": measures,
+            "aspects": NO_AMOUNTS if aspects is None else aspects,
+            "measures": NO_AMOUNTS if measures is None else measures,
             "private": private,
             "note": note,
         }

@@ -1,6 +1,7 @@
 """Which feeds list an address, and whether their word stands."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import Network
@@ -49,11 +50,14 @@ class Listings:
         """The feeds whose listing of an address stands, and those that are overruled."""
         if (number := number_of(subject)) is None:
             return (), ()
-        feeds = tuple([name for name, ranges in self.ranges.items() if number in ranges])
+        feeds: tuple[str, ...] = ()
+        for name, ranges in self.ranges.items():
+            if number in ranges:
+                feeds += (name,)
         is_overruled = feeds and (
             number in self._allowed
             or _went_well(own, self._io.time, self._decay)
-            or number in Ranges.of_networks(self._own_networks())
+            or number in _ranges_of(*self._own_addresses())
         )
         return ((), feeds) if is_overruled else (feeds, ())
 
@@ -101,6 +105,11 @@ class Listings:
             ]
 
         return (yield from self._io.store(find, durable=False, is_long=True)) if feeds else []
+
+
+@lru_cache(maxsize=8)
+def _ranges_of(*addresses: str) -> Ranges:
+    return Ranges.of_networks(map(parse_network, addresses))
 
 
 def _went_well(own: Sequence[Rating], now: float, decay: Decay) -> bool:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from functools import lru_cache
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.address_records import (
@@ -131,8 +132,7 @@ class Presence:
         told = self._record.directions.endpoints if self._record else ()
         hosts = [one.host for one in (*self.whereabouts.endpoints, *told)]
         hosts += [*self.whereabouts.hosts, self._last_seen or ""]
-        found = [address for host in hosts if (address := address_of(host.partition("%")[0]))]
-        return tuple(dict.fromkeys(map(str, found)))
+        return _addresses_among(*hosts)
 
     def on_seen(self, line: Line, host: str | None) -> None:
         """A peer has said where it sees us or, with None, no longer does."""
@@ -208,3 +208,9 @@ class Presence:
 def _tell(line: Line, record: AddressRecord, asks: bool) -> None:
     if link := line.new_link:
         link.send(Addresses(record.signed, asks, None if link.link.dialler else link.remote))
+
+
+@lru_cache(maxsize=8)  # Each question about a listed address asks.
+def _addresses_among(*hosts: str) -> tuple[str, ...]:
+    found = [address for host in hosts if (address := address_of(host.partition("%")[0]))]
+    return tuple(dict.fromkeys(map(str, found)))
