@@ -52,17 +52,19 @@ def measure(quick: bool) -> Iterator[Figure]:
             raise Error("the feed could not be added")
         yield Figure(f"feed add of {count:,} ranges", time.perf_counter() - began, "s", at_most=5)
         yield Figure("that whole process, at its peak", mebibytes, "MiB", at_most=100)
-        subjects = [str(IPv4Address(random.randrange(_FIRST, _END))) for _ in range(count // 300)]
-        slower = anyio.run(_slowing, home, Path(name, "plain"), subjects, backend="trio")
-        yield Figure("a question that needs no peer is slower by", slower, "%", at_most=10)
+        first, again = anyio.run(_slowing, home, Path(name, "plain"), count // 1000, backend="trio")
+        yield Figure("a question about a stranger is slower by", first, "%", at_most=10)
+        yield Figure("the same question again, from memory, by", again, "%", at_most=10)
 
 
-async def _slowing(home: Path, plain_home: Path, subjects: list[str]) -> float:
-    """The cheapest question, so that the feed's share of it is the largest."""
+async def _slowing(home: Path, plain_home: Path, count: int) -> list[float]:
+    """These ask no peer, so that the feed's share of them is the largest."""
+    random, ratios = Random(1), (list[float](), list[float]())
     async with open_node(home) as fed, open_node(plain_home) as plain:
-        ratios = []
         for turn in range(_ROUNDS):
+            subjects = [str(IPv4Address(random.randrange(_FIRST, _END))) for _ in range(count)]
             nodes = (fed, plain) if turn % 2 else (plain, fed)
-            rates = {one: await rate_of(partial(one.assess, hops=0), subjects, 1) for one in nodes}
-            ratios.append(rates[plain] / rates[fed])
-    return 100 * (statistics.median(ratios) - 1)
+            for found in ratios:
+                rates = {n: await rate_of(partial(n.assess, hops=0), subjects, 1) for n in nodes}
+                found.append(rates[plain] / rates[fed])
+    return [100 * (statistics.median(found) - 1) for found in ratios]
