@@ -12,6 +12,8 @@ from ...models.ipbs.evidence import Decay
 from ...models.ipbs.guarded import OFFENCE_SECONDS
 from ...store import Store
 
+_LARGEST = 8192  # Or encoding one group would keep other threads waiting.
+
 Groups = dict[str, dict[str, float]]  # By one of their addresses: the others, with their times.
 
 
@@ -20,11 +22,12 @@ def group_addresses(
 ) -> Groups:
     """A lone rating's verdict depends only on its score and on the steps by which it ages."""
     kinds: defaultdict[object, dict[str, float]] = defaultdict(dict)
-    for subject, score, time in store.lone_ratings("ip:") if model in MODELS else ():
+    ratings = store.lone_ratings("ip:") if model in MODELS else ()
+    for place, (subject, score, time) in enumerate(ratings):
         if not (feeds and any((number_of(subject) or 0) in ranges for ranges in feeds)):
             age, side = now - time, score >= GOOD if model == DEFAULT_MODEL else score
             kind = side, age // decay.unit, age // OFFENCE_SECONDS, age < -limits.CLOCK_SKEW
-            kinds[kind][subject] = time
+            kinds[kind, place // _LARGEST][subject] = time
     lone = set[str]().union(*kinds.values())
     groups: Groups = {subject: {} for subject in store.subjects("ip:") if subject not in lone}
     return groups | {alike.popitem()[0]: alike for alike in kinds.values()}

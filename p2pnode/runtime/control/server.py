@@ -97,7 +97,8 @@ async def _respond(
             case {"call": str(name), "arguments": dict(arguments)}:
                 with big_job() if name in _MAY_BE_BIG else contextlib.nullcontext():
                     result = await call_by_name(node, name, read_arguments(name, arguments))
-                    if isinstance(result, list) and len(result) > _BULK_ITEMS:
+                    least = 0 if name == "distrusted" else _BULK_ITEMS  # Its items are large.
+                    if isinstance(result, list) and len(result) > least:
                         return await in_thread(_encode_bulk, label, result)
                 return [_encode({**label, "result": result})]
             case _:

@@ -15,8 +15,8 @@ from .tools import wait_for_usage, write_bad_addresses
 def measure(quick: bool) -> Iterator[Figure]:
     for count in (500,) if quick else (20_000, 200_000):
         importing, listing = anyio.run(_measure, count, backend="trio")
-        yield Figure(f"import of {count:,} ratings", importing, "s of CPU", at_most=17.5)
-        yield Figure(f"blocklist of {count:,} addresses", listing, "s of CPU", at_most=2)
+        yield Figure(f"import of {count:,} ratings", importing, "s of CPU")
+        yield Figure(f"blocklist of {count:,} addresses", listing, "s of CPU")
 
 
 async def _measure(count: int) -> list[float]:

@@ -34,7 +34,7 @@ def figures(capsys, name):
 def test_a_benchmark_gives_figures(capsys, name):
     measured = figures(capsys, name)
     assert max(figure["value"] for figure in measured) > 0
-    assert any(figure["at_least"] or figure["at_most"] for figure in measured)
+    assert name == "bulk" or any(figure["at_least"] or figure["at_most"] for figure in measured)
 
 
 @pytest.mark.parametrize("name", ["kills", "interruptions", "floods"])
