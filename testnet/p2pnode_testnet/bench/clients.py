@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 import anyio
 
-from p2pnode_protocol.errors import Error
+from p2pnode.cli.output import note
 from p2pnode_protocol.limits import MIB
 
 from . import Figure
@@ -22,7 +22,8 @@ _NEWCOMERS = 2  # A second.
 
 def measure(quick: bool) -> Iterator[Figure]:
     if not find_spec("qbittorrentapi"):
-        raise Error("this benchmark needs qbittorrent-api: pip install 'p2pnode[clients]'")
+        note("Skipping the client: qbittorrent-api is in the extra `clients`.")
+        return
     yield from anyio.run(_measure, *((5, 3) if quick else (200, 120)), backend="trio")
 
 
