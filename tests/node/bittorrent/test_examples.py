@@ -4,6 +4,8 @@ import socket
 import subprocess
 import sys
 
+import pytest
+
 from p2pnode import blocking
 from p2pnode_testnet.bench import bittorrent
 from tests.support import ROOT
@@ -26,12 +28,14 @@ def story(*flags):
     return record
 
 
+@pytest.mark.slow
 def test_a_warned_friend_takes_nothing_from_the_cheat_and_a_seeder_gives_it_nothing():
     record = story()
     assert record["bob_corrupt_pieces"] == record["bob_bytes_from_mallory"] == 0
     assert record["mallory_bytes_from_carol"] == 0
 
 
+@pytest.mark.slow
 def test_without_trust_the_friend_gets_corrupt_data_and_the_cheat_is_served():
     record = story("--no-trust")
     assert record["bob_corrupt_pieces"] > 0
@@ -39,6 +43,7 @@ def test_without_trust_the_friend_gets_corrupt_data_and_the_cheat_is_served():
     assert record["mallory_bytes_from_carol"] == 8 << 20
 
 
+@pytest.mark.slow
 def test_the_example_client_transfers_a_file_between_two_processes(tmp_path):
     (tmp_path / "album.flac").write_bytes(data := os.urandom(300_000))
     with (

@@ -37,6 +37,7 @@ def test_an_invitation_needs_an_address(person, monkeypatch):
     assert alice("invite", "--address", "node.example:7411").startswith("invite1")
 
 
+@pytest.mark.slow
 def test_three_processes_answer_over_two_hops_and_again_after_a_kill(person):
     alice, bob, carol = (person(name).start("--listen", LOOPBACK) for name in ("a", "b", "c"))
     for listener, dialler in ((bob, alice), (carol, bob)):
@@ -93,6 +94,7 @@ def test_a_taken_port_a_taken_home_and_a_wrong_key_each_say_so(person):
     assert "wrong key" in bob.stop(signal.SIGTERM).err
 
 
+@pytest.mark.slow
 def test_run_remembers_how_it_was_told_to_listen_but_never_open_or_http(person):
     alice = person("alice").start("--listen", "127.0.0.2:0", "--relay", "--open", "--http", "0")
     first = alice.address

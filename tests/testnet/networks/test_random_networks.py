@@ -68,10 +68,12 @@ async def check_world(world_seed, delay_seed, network="virtual", longest_delay=0
 
 
 @given(st.integers(0, 2**32), st.integers(0, 2**32))
+@pytest.mark.slow
 def test_the_result_is_a_brute_force_reading_of_the_rules_whatever_the_delays(world, delays):
     trio.run(check_world, world, delays)
 
 
 @pytest.mark.parametrize("world", range(3))
+@pytest.mark.slow
 async def test_so_it_is_on_real_sockets(world):
     await check_world(world, world, "tcp", longest_delay=0.004)

@@ -19,6 +19,7 @@ SIZES = {"virtual": (10, 300), "tcp": (5, 60), "process": (3, 24)}
     [[], *(pytest.param([flag], marks=pytest.mark.slow) for flag in ("--follow", "--nat"))],
     ids=["", "follow", "nat"],
 )
+@pytest.mark.slow
 def test_nothing_is_lost_forged_or_changed_by_faults(command, network, flags):
     nodes, steps = SIZES[network]
     code, out, err = command(

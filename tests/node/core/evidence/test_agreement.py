@@ -118,5 +118,6 @@ async def compare(seed, follows, inflates):
 
 @settings(max_examples=settings().max_examples // 4)
 @given(st.integers(0, 2**32), st.booleans(), st.booleans())
+@pytest.mark.slow
 def test_recall_and_assess_agree(seed, follows, inflates):
     anyio.run(compare, seed, follows, inflates, backend="trio")

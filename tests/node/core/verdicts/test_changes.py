@@ -68,8 +68,9 @@ async def test_a_ban_from_before_following_is_heard_to_end(network, end):
         assert net.queries == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["ipbs-guarded", "ipbs"])
-@pytest.mark.parametrize("seed", [2, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 1))])
+@pytest.mark.parametrize("seed", range(3))
 async def test_whatever_happens_a_follower_has_what_recall_gives(seed, model):
     random, subjects = Random(seed), ["x", "y", "z", "203.0.113.7", "203.0.113.8"]
     async with open_testnet(list("abcde"), seed=seed, follow=True, model=model) as net:
