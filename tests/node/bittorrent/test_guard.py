@@ -127,6 +127,7 @@ def test_a_peer_is_asked_about_when_it_appears(node, friend, session, tmp_path):
 def test_with_ask_first_nothing_is_taken_before_the_answer(node, friend, session, tmp_path, score):
     seeder = Seeder(tmp_path / "seeder")
     friend.record(SEEDER, score)
+    node.reach_peers()
     with attach(session, node, include_local=True, ask_first=True) as guard:
         handle = add_torrent(session, seeder.torrent, tmp_path / "copy")
         handle.connect_peer(seeder.endpoint)
@@ -187,6 +188,7 @@ def test_a_block_ends_when_its_evidence_fades(tmp_path, session):
 def test_a_witness_lifts_a_block_by_retracting_but_not_by_going_offline(node, friend, session):
     friend.record(CHEAT, 0)
     friend.record(OTHER, 0)
+    node.reach_peers()
     with attach(session, node, refresh=0.001) as guard:
         assert guard.vet([CHEAT, OTHER]) == []
         friend.retract(OTHER)

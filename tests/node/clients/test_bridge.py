@@ -158,7 +158,10 @@ def test_a_private_torrent_leaks_nothing(alice, client, tmp_path, is_private):
             [rating] = alice.json("history")
             assert (rating["private"], rating["topic"]) == (is_private, "leeching")
             assert alice.json("interests") == {"film": 1} | ({} if is_private else {"music": 1})
-            assert bool(bob.status().counters.get("queries.received")) != is_private
+            counters = alice.json("status")["counters"]
+            assert (
+                bool(counters.get("queries.sent") or counters.get("queries.skipped")) != is_private
+            )
             assert bob.assess(CHEAT).verdict == ("unknown" if is_private else "distrust")
 
 
