@@ -5,19 +5,17 @@ import time
 from functools import partial
 from typing import Any
 
-from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import current_form, doubt_about
 
-from ..blocklist.allowlist import Allowlist
-from ..blocklist.blocks import list_blocks, peer_names
-from ..errors import HomeError
+from ..blocklist.blocks import peer_names
 from ..runtime.json_form import dump_json
 from ..runtime.threads import in_thread
 from .access import Need
 from .answers import present
 from .inputs import Refusal, flag, text
 from .route import Call, Route
+from .routes import rated_blocks
 
 Json = dict[str, Any]
 
@@ -70,15 +68,9 @@ async def _own_ratings(call: Call) -> list[Rating]:
 
 async def _blocks(call: Call) -> Json:
     """Those that rest on ratings, newest first. A feed's ranges are too many for a page."""
-    groups = await call.node.distrusted()
-    peers, status = await call.node.peers(), await call.node.status()
+    (blocks, warnings), _ = await rated_blocks(call)
 
     def choose() -> Json:
-        try:
-            allowlist = Allowlist(call.home, status.addresses, (), False)
-        except InputError as error:  # The fault is not this caller's.
-            raise HomeError(str(error)) from None
-        blocks, warnings = list_blocks(groups, allowlist, peers, status)
         wanted = _wanted(call)
         found = [one for one in blocks if _has(wanted, one.subject, one.reason)]
         found.sort(key=lambda block: -block.until)

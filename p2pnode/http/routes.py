@@ -10,7 +10,7 @@ from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import DETAILS, Rating
 
 from ..blocklist.allowlist import Allowlist
-from ..blocklist.blocks import Block, feed_blocks, list_blocks
+from ..blocklist.blocks import Block, Listing, feed_blocks, list_blocks
 from ..blocklist.formats import FORMATS, format_blocks, misreading, placeholder
 from ..errors import HomeError
 from ..results import Advised, Assessment, Distrusted, Heard, Peer, Status, Synced
@@ -53,23 +53,27 @@ async def _blocks(call: Call) -> list[Block]:
     return blocks
 
 
-async def _blocks_and_allowlist(call: Call) -> tuple[list[Block], Allowlist]:
+async def rated_blocks(call: Call) -> tuple[Listing, Allowlist]:
+    """Those that rest on ratings, and not on a feed alone."""
     include_local = call.arguments.get("include_local", False)
     groups = await call.node.distrusted(model=call.arguments.get("model"))
     peers, status = await call.node.peers(), await call.node.status()
-    listed = await call.node.listed()
 
-    def choose() -> tuple[list[Block], Allowlist]:
+    def choose() -> tuple[Listing, Allowlist]:
         try:
             allowlist = Allowlist(call.home, status.addresses, (), include_local)
         except InputError as error:  # The fault is not this caller's.
             raise HomeError(str(error)) from None
-        listing = list_blocks(groups, allowlist, peers, status)
-        for warning in listing.warnings:
-            log.warning("%s", warning)
-        return listing.blocks + feed_blocks(listed, allowlist), allowlist
+        return list_blocks(groups, allowlist, peers, status), allowlist
 
     return await in_thread(choose)
+
+
+async def _blocks_and_allowlist(call: Call) -> tuple[list[Block], Allowlist]:
+    (blocks, warnings), allowlist = await rated_blocks(call)
+    for warning in warnings:
+        log.warning("%s", warning)
+    return blocks + await in_thread(feed_blocks, await call.node.listed(), allowlist), allowlist
 
 
 async def _blocklist(format: str, call: Call) -> Response:
