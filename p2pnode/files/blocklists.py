@@ -120,7 +120,7 @@ def _members(data: bytes) -> Iterator[tuple[str, io.BufferedReader]]:
         yield "", file
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = [one for one in archive.infolist() if not one.is_dir()]
+        members = [one for one in archive.infolist() if not one.filename.endswith("/")]
         FEED.check(len(members), _MEMBERS, "files")
         if any(one.filename == "[Content_Types].xml" for one in members):
             raise FileFault(f"this is a workbook or a document: give {FEED.formats}")

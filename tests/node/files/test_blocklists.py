@@ -155,3 +155,7 @@ def test_an_archive_cannot_unpack_without_end(monkeypatch):
 def test_a_damaged_line_never_costs_the_rest_of_the_list(line, place, damage):
     text = f"{line[:place]}{damage}{line[place + 1 :]}\n198.51.100.1"
     assert 0xC6336401 in read_blocklist(text.encode()).ranges
+
+
+def test_a_file_with_no_name_in_an_archive_is_read():
+    assert listed(zipped(nameless="203.0.113.8").replace(b"nameless", bytes(8))) == [ONE]
