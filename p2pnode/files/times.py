@@ -164,10 +164,10 @@ class TimeColumn:
         return datetime.combine(self._day(numeric[0]), self._clock(numeric[1]))
 
     def _day(self, figures: str) -> date:
-        readings = date_readings(figures)
-        if not readings:
+        readings, is_year_first = date_readings(figures), figures[:4].isdecimal()
+        if not readings or (is_year_first and "ymd" not in readings):
             raise ValueError(figures)
-        if figures[:4].isdecimal():
+        if is_year_first:
             return readings["ymd"]
         orders, reason = self._orders
         fitting = [order for order in orders if order in readings]

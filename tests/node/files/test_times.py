@@ -1,5 +1,7 @@
 import pytest
 
+from p2pnode import InputError
+
 MIDNIGHT = 1711324800  # 25 March 2024, UTC.
 AFTERNOON = MIDNIGHT + 14.5 * 3600
 MARCH_4, APRIL_3 = 1709510400, 1712102400
@@ -126,3 +128,8 @@ def test_a_partial_or_impossible_date_is_refused(refusal, text):
 @pytest.mark.parametrize("text", ["-5", "1969-12-31", "1e30"])
 def test_a_time_out_of_range_is_refused(refusal, text):
     assert "is not between 1970 and 9999" in refusal(table(text))
+
+
+def test_a_date_that_starts_with_four_figures_but_no_year_is_refused(read):
+    with pytest.raises(InputError, match="not a whole, valid date"):
+        read(table("0003-25-2024"))
