@@ -103,7 +103,7 @@ class Core:
         self._held = held = Held(io, settings, roster, publisher, snapshot, self._on_held)
         self._following = Following(io, node_id, settings, roster, held, verified, horizons.unpaid)
         self._followers = Followers(
-            io, node_id, settings.share_local_addresses, held, snapshot.epoch
+            io, node_id, settings.share_local_addresses, held, snapshot.epoch, horizons.on_shortage
         )
         self._ledger = ledger = Ledger(
             io, identity, settings, roster, publisher, dossiers, snapshot, self._on_dealing

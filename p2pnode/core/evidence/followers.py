@@ -3,7 +3,7 @@
 import logging
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from p2pnode_protocol import limits
 from p2pnode_protocol.errors import Error, ProtocolError
@@ -63,8 +63,16 @@ class Followers:
     """Owns what each follower is known to have, and what each relay has cost it lately."""
 
     def __init__(
-        self, io: Context, node_id: str, shares_local: bool, held: Held, epoch: int
+        self,
+        io: Context,
+        node_id: str,
+        shares_local: bool,
+        held: Held,
+        epoch: int,
+        on_shortage: Callable[[str, bool], None],
     ) -> None:
+        """`on_shortage` is told whether a follower's budget keeps warnings from it."""
+        self._on_shortage = on_shortage
         self._io = io
         self._id = node_id
         self._shares_local = shares_local
@@ -218,6 +226,8 @@ class Followers:
             return
         self._spent[follower, request.is_sync] = self._io.clock, page.spent
         self._note_sent(service, page)
+        if not (request.is_sync or page.more):
+            self._on_shortage(follower, page.lacks_warnings)
         service.is_own_due |= bool(own and not page.has_own_word)
         news |= {relay: links[relay] for relay in page.reweighed}
         behind = page.behind or bool(service.left_out)

@@ -56,6 +56,7 @@ class Page:
     reweighed: list[str] = field(default_factory=list)
     more: bool = False
     behind: bool = False
+    lacks_warnings: bool = False  # Whether any had to wait for the budget.
     has_own_word: bool = False  # Whether the follower now has all of it.
     _count: int = 0
     _bytes: int = 0
@@ -97,7 +98,9 @@ class Page:
             if (offer := next(offers[relay], None)) is None:
                 continue
             cost = self._cost(offer)
-            if self._may_spend(relay, offer.share, cost, credit) and self._take(offer):
+            if not self._may_spend(relay, offer.share, cost, credit):
+                self.lacks_warnings |= bool(offer.copy and offer.copy.is_urgent)
+            elif self._take(offer):
                 credit -= cost
                 self.spent[relay] = spent + cost
                 heapq.heappush(turns, (spent + cost, relay))

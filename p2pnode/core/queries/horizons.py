@@ -3,6 +3,7 @@
 Level 0 is a neighbour's own digest. Its level n covers level n - 1 of all that it consults.
 """
 
+import math
 from array import array
 from collections import Counter
 from collections.abc import Collection
@@ -31,6 +32,7 @@ _LEVELS = limits.HOPS - 1
 _FULL = MARKS * 2 // 3  # From here on, a level would save too little for its bytes.
 _SCOUT_QUERIES = 1000  # What a request counts as.
 _BATCH_SECONDS = 2.0  # Between messages, once half of a scout's bytes are spent.
+_DEEP_SHARE = 0.875  # Of a scout's bytes. The rest is for level 1, which saves the most queries.
 
 
 @dataclass
@@ -51,14 +53,30 @@ class _Level:
 
 
 @dataclass
+class _Purse:
+    """The bytes that one peer's horizon may still take. A day's are saved up at most."""
+
+    counted: float
+    left: float = math.inf
+    deep_left: float = math.inf  # Of those, for the levels past the first.
+    lacks_warnings: bool = False
+
+    def refill(self, now: float, a_day: int) -> None:
+        """A warning is worth more than a saved query: deep levels get nothing while one waits."""
+        earned, self.counted = (now - self.counted) * a_day / limits.DAY, now
+        self.left = min(self.left + earned, a_day)
+        deep = 0.0 if self.lacks_warnings else earned * _DEEP_SHARE
+        self.deep_left = min(self.deep_left + deep, a_day * _DEEP_SHARE)
+
+
+@dataclass
 class _Watcher:
-    """A peer that scouts through us. Its bytes outlast a link, so that redialling gains nothing."""
+    """A peer that scouts through us. Its purse outlasts a link, so redialling gains nothing."""
 
     connection: Connection
     request: Scout
-    bytes_left: float
-    counted: float
-    cursors: list[int] = field(default_factory=list)
+    purse: _Purse
+    cursors: list[int]
     depth: int = 0
     quiet_until: float = 0.0
 
@@ -77,7 +95,7 @@ class Horizons:
         self._sights: dict[Neighbour, _Sight] = {}
         self._levels: list[_Level] = []  # Empty until somebody asks for them.
         self._epoch = 0
-        self._watchers: dict[Neighbour, _Watcher] = {}
+        self._watchers: dict[str, _Watcher] = {}
         self._alarm: Timer | None = None
         self.unpaid: Counter[str] = Counter()  # Bytes that following has yet to charge, by peer.
 
@@ -110,10 +128,16 @@ class Horizons:
     def peer_removed(self, peer_id: str) -> None:
         """Levels only grow, so only a new start sheds what it brought."""
         self._sights = {p: sight for p, sight in self._sights.items() if p.id != peer_id}
-        self._watchers = {p: watcher for p, watcher in self._watchers.items() if p.id != peer_id}
+        self._watchers.pop(peer_id, None)
         self.unpaid.pop(peer_id, None)
         if self._levels:
             self._start_over()
+
+    def on_shortage(self, peer_id: str, lacks_warnings: bool) -> None:
+        """Whether its budget for following keeps warnings from it."""
+        if watcher := self._watchers.get(peer_id):
+            watcher.purse.refill(self._io.clock, watcher.request.bytes_a_day)
+            watcher.purse.lacks_warnings = lacks_warnings
 
     def on_digest(self, fingerprints: Collection[int]) -> None:
         if self._levels:
@@ -143,13 +167,16 @@ class Horizons:
             return
         if not self._levels:
             self._start_over()
-        known, most = self._watchers.get(peer), min(request.bytes_a_day, limits.HORIZON_BYTES_A_DAY)
-        left, counted = (known.bytes_left, known.counted) if known else (most, self._io.clock)
+        known, most = (
+            self._watchers.get(peer.id),
+            min(request.bytes_a_day, limits.HORIZON_BYTES_A_DAY),
+        )
+        purse = known.purse if known else _Purse(self._io.clock)
         cursors = list(request.cursors) if request.epoch == self._epoch else []
         cursors = [*cursors, *[0] * _LEVELS][:_LEVELS]
         request = request._replace(bytes_a_day=most)
-        watcher = self._watchers[peer] = _Watcher(connection, request, left, counted, cursors)
-        self._tell(watcher, min(self._depth(), request.depth))
+        self._watchers[peer.id] = _Watcher(connection, request, purse, cursors)
+        self._tell_all()
 
     def _start_over(self) -> None:
         self._epoch = 1 + self._io.random.getrandbits(31)
@@ -202,24 +229,27 @@ class Horizons:
 
     def _tell(self, watcher: _Watcher, depth: int) -> None:
         """As many levels as its bytes allow. That they are fewer than before is always told."""
-        now, a_day = self._io.clock, watcher.request.bytes_a_day
-        left = min(watcher.bytes_left + (now - watcher.counted) * a_day / limits.DAY, a_day)
-        watcher.bytes_left, watcher.counted = left, now
+        now, a_day, purse = self._io.clock, watcher.request.bytes_a_day, watcher.purse
+        purse.refill(now, a_day)
         if now < watcher.quiet_until - 0.001 and depth >= watcher.depth:
             return self._wake_in(watcher.quiet_until - now)
-        size, told = HORIZON_BYTES, list[tuple[int, bytes]]()
+        size, deep_size, told = HORIZON_BYTES, 0, list[tuple[int, bytes]]()
         for level, cursor in zip(self._levels[:depth], watcher.cursors, strict=False):
             cost = min(MARK_BYTES * max(len(level.log) - cursor, 0), BITMAP_BYTES)
+            # The message itself counts with the first level that has marks.
+            deep_cost = cost + HORIZON_BYTES * (size == HORIZON_BYTES) if told and cost else 0
+            fits = size + cost <= purse.left and deep_size + deep_cost <= purse.deep_left
             is_news = cost or len(told) >= watcher.depth
-            if is_news and (size + cost > left or watcher.connection.unsent > limits.BUSY_BYTES):
+            if is_news and (not fits or watcher.connection.unsent > limits.BUSY_BYTES):
                 self._wake_in(limits.REFILL_SECONDS)
                 break
             packed = level.marks.pack() if cost == BITMAP_BYTES else pack_marks(level.log[cursor:])
-            size += cost
+            size, deep_size = size + cost, deep_size + deep_cost
             told.append((len(level.log), packed))
         if size > HORIZON_BYTES or len(told) != watcher.depth:
             watcher.connection.send(Horizon(self._epoch, tuple(told)))
             watcher.cursors[: len(told)] = [cursor for cursor, _ in told]
-            watcher.bytes_left, watcher.depth = left - size, len(told)
-            watcher.quiet_until = now + _BATCH_SECONDS * (watcher.bytes_left < a_day / 2)
+            watcher.depth = len(told)
+            purse.left, purse.deep_left = purse.left - size, purse.deep_left - deep_size
+            watcher.quiet_until = now + _BATCH_SECONDS * (purse.left < a_day / 2)
         return None

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from p2pnode_protocol import horizons
 from p2pnode_protocol.horizons import MARKS, Marks
 from p2pnode_testnet import open_testnet
-from tests.support import good, heard, link_all, numbered
+from tests.support import bad, good, heard, link_all, numbered
 
 
 async def cost(net, subject, asker="a", **question):
@@ -151,3 +151,38 @@ def test_marks_are_a_set_in_either_form(sparse, ours, theirs):
         assert set(marks.lacking(other.pack())) == theirs - ours
         marks.take(other.pack())
         assert set(Marks().lacking(marks.pack())) == ours | theirs
+
+
+async def test_warnings_come_before_a_horizons_deeper_levels():
+    async def spent():
+        await net.advance(5)
+        await net.settle()
+        return (await net["a"].status()).counters["follow.bytes"]
+
+    async with open_testnet(list("bcd"), follow=True) as net:
+        await net.add("a", follow_bytes_a_day=10_000)
+        await link_all(net, "abcd")
+        await net["d"].import_ratings(bad(*numbered("w", 300)) + good(*numbered("s", 800)))
+        await spent()
+        await net.advance(86_400)
+        before = await spent()
+        assert 0 < len(await net["a"].recall(prefix="w")) < 300
+        await net["d"].import_ratings(good(*numbered("t", 500)))
+        assert await spent() - before < 500
+        assert await cost(net, "x") == (1, [])  # The neighbour still skips what lies behind it.
+        for _ in range(12 * 24):
+            await net.advance(3600)
+        assert len(await net["a"].recall(prefix="w")) == 300
+        assert await cost(net, "x") == (0, [])
+
+
+async def test_a_busy_third_hop_leaves_bytes_for_the_second():
+    async with open_testnet(list("bcd"), follow=True) as net:
+        await net.add("a", follow_bytes_a_day=15_000)
+        await link_all(net, "abcd")
+        for subject in numbered("s", 160):
+            await net["d"].record(subject, 1.0)
+            await net.advance(3)
+        await net["c"].record("t", 1.0)
+        await net.advance(3)
+        assert await cost(net, "x", hops=2) == (0, [])
