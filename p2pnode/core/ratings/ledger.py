@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from p2pnode_protocol import limits
+from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.ratings import Rating
@@ -13,16 +15,26 @@ from ...models.ipbs.credibility import Advice, say
 from ...results import Advised
 from ...settings import Settings
 from ...store import PeerRecord, Store, update_standings
-from ..context import Context
+from ..context import Context, Job
 from ..evidence.dossiers import Dossiers
 from ..peers.roster import Roster
 from ..queries.publisher import Publisher
 from ..snapshot import Snapshot
-from ..work import Work
+from ..work import Pending, Work, start
 from . import transactions
-from .transactions import Author, Change
+from .transactions import Author, Change, Dealing
 
 log = logging.getLogger("p2pnode")
+
+_BATCH = 256
+
+
+class _Batch(NamedTuple):
+    """Ratings that were recorded in a row, and so share a transaction."""
+
+    dealings: list[Dealing]
+    job: Job[Any]
+    stored: Pending[bool]
 
 
 class Ledger:
@@ -51,15 +63,22 @@ class Ledger:
         self.shared_standings = snapshot.shared_standings  # By shared ratings alone.
         roster.set_unheard(self.shared_standings)
         self._has_old_forms = snapshot.has_old_forms
+        self._batch: _Batch | None = None
 
     def record(self, rating: Rating, typed: Sequence[str]) -> Work[Rating]:
-        author, decay, heads = self._author(), self._settings.ageing, self._roster.head_ids
         if doubt := doubt_about(rating.subject):
             log.warning("%s", doubt)
         self._dossiers.forget(rating.subject)
-        yield from self._change(
-            lambda s: transactions.record(s, author, rating, typed, decay, heads)
-        )
+        dealing, batch, jobs = Dealing(rating, typed), self._batch, self._io.jobs
+        # Only the last job in the queue may grow, or it would overtake those behind it.
+        if batch and jobs and jobs[-1] is batch.job and len(batch.dealings) < _BATCH:
+            batch.dealings.append(dealing)
+        else:
+            dealings = [dealing]
+            stored = start(self._record_together(dealings))
+            batch = self._batch = _Batch(dealings, self._io.jobs[-1], stored)
+        if not (yield from batch.stored):
+            yield from self._record_together([dealing])
         return rating
 
     def retract(self, subject: str) -> Work[int]:
@@ -122,6 +141,20 @@ class Ledger:
         self.standings, self.shared_standings = map(dict, standings)
         self._roster.set_unheard(self.shared_standings)
 
+    def _record_together(self, dealings: list[Dealing]) -> Work[bool]:
+        """Return False if they failed, and should be tried alone so that only those at fault do."""
+        author, decay, heads = self._author(), self._settings.ageing, self._roster.head_ids
+        try:
+            change = yield from self._io.store(
+                lambda store: transactions.record(store, author, dealings, decay, heads)
+            )
+        except Error:
+            if len(dealings) == 1:
+                raise
+            return False
+        self._take_in(change)
+        return True
+
     def _author(self) -> Author:
         shares_local = self._settings.share_local_addresses
         return Author(
@@ -137,6 +170,12 @@ class Ledger:
 
     def _apply(self, transaction: Callable[[Store], Change], is_long: bool = False) -> Work[Change]:
         change = yield from self._io.store(transaction, is_long=is_long)
+        self._take_in(change)
+        if change.marks:
+            yield from self._publisher.publish_many(change.marks, change.evaluations)
+        return change
+
+    def _take_in(self, change: Change) -> None:
         self._roster.update(change.lessons.peers)
         self.outcomes = change.outcomes or self.outcomes
         update_standings(self.standings, change.lessons.standings)
@@ -144,6 +183,3 @@ class Ledger:
             update_standings(self.shared_standings, change.lessons.shared_standings)
             self._roster.set_unheard(self.shared_standings)
         self._on_change(change)
-        if change.marks:
-            yield from self._publisher.publish_many(change.marks, change.evaluations)
-        return change

@@ -1,7 +1,7 @@
 """Transactions on the node's own ratings and evaluations."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import NamedTuple, TypeVar
 
@@ -17,7 +17,7 @@ from p2pnode_protocol.subjects import as_typed, is_local_address
 from ...models.ipbs.credibility import Outcomes
 from ...models.ipbs.evidence import Decay
 from ...models.ipbs.lessons import First, Lesson
-from ...store import Entry, Store
+from ...store import Entry, PeerRecord, Store, update_standings
 from ..evidence.transactions import Update, Writer
 from .settling import Lessons, dealt_in, settle
 from .undoing import unlearn
@@ -62,25 +62,41 @@ class Author(NamedTuple):
         return not (rating.private or rating.subject == self.identity.id or is_local)
 
 
+class Dealing(NamedTuple):
+    """What one `record` brings."""
+
+    rating: Rating
+    typed: Sequence[str]  # Any other spelling, by which a peer of protocol 1 may ask.
+
+
 def record(
     store: Store,
     author: Author,
-    rating: Rating,
-    typed: Sequence[str],
+    dealings: Iterable[Dealing],
     decay: Decay,
     heads: Mapping[str, str],
 ) -> Change:
-    """`typed` has any other spelling, by which a peer of protocol 1 may ask."""
-    is_shared = author.shares(rating)
-    lesson = Lesson(dealt_in(rating), rating.score >= GOOD, store.outcomes())
-    entry, lessons, known = Entry(lesson), None, 0.0
-    strangers = () if store.knows(rating.subject) else (rating.subject,)
-    if not strangers:
-        entry, lessons, known = settle(store, rating, lesson, is_shared, decay, author.now, heads)
-    change = _add(
-        store, author, [rating], entry, strangers, known, [(rating.subject, form) for form in typed]
-    )
-    return change._replace(lessons=lessons) if lessons else change
+    """Each settles and teaches as if it came alone, but a subject is signed only once."""
+    additions, peers = _Additions(store, author), list[PeerRecord]()
+    standings: dict[str, float] = {}
+    shared_standings: dict[str, float] = {}
+    for rating, typed in dealings:
+        lesson = Lesson(dealt_in(rating), rating.score >= GOOD, store.outcomes())
+        if store.knows(rating.subject):
+            is_shared = author.shares(rating)
+            entry, taught, known = settle(
+                store, rating, lesson, is_shared, decay, author.now, heads
+            )
+            peers += taught.peers
+            update_standings(standings, taught.standings)
+            update_standings(shared_standings, taught.shared_standings)
+        else:
+            entry, known = Entry(lesson), 0.0
+            additions.strangers.add(rating.subject)
+        additions.add((rating,), entry, known)
+        if typed and not rating.private:
+            additions.typed += [(rating.subject, form) for form in typed]
+    return additions.sign()._replace(lessons=Lessons(peers, standings, shared_standings))
 
 
 def undo(store: Store, author: Author, subject: str | None) -> Change:
@@ -104,13 +120,13 @@ def import_ratings(
     `step` is called as each is checked, stored and signed.
     """
     held: dict[tuple[str, bool], Counter[Rating]] = {}
-    new, now, strangers = [], author.now, set()
-    typed: list[tuple[str, str]] = []
+    new, now, additions = [], author.now, _Additions(store, author)
     for rating, is_dated, forms in _check_imported(_stepping(given, step), now):
-        typed += [(rating.subject, form) for form in forms if not rating.private] if forms else ()
+        if forms and not rating.private:
+            additions.typed += [(rating.subject, form) for form in forms]
         key = rating.subject, is_dated
         if key not in held and not store.knows(rating.subject):
-            strangers.add(rating.subject)
+            additions.strangers.add(rating.subject)
             new.append(rating)
             continue
         if key not in held:
@@ -121,8 +137,8 @@ def import_ratings(
         else:
             new.append(rating)
     new.sort(key=lambda rating: rating.time)
-    entry = Entry(Lesson(None, True, store.outcomes()))
-    change = _add(store, author, new, entry, strangers, None, typed, step)
+    additions.add(_stepping(new, step), Entry(Lesson(None, True, store.outcomes())), None)
+    change = additions.sign(step)
     if len(change.evaluations) <= limits.MANY_CHANGES:
         return change
     shared = [said for said in change.evaluations if author.shares(said.ratings[0])]
@@ -189,48 +205,54 @@ def learn_back(store: Store, author: Author, evaluations: Iterable[Evaluation]) 
     return _sign(store, author, amended)
 
 
-def _add(
-    store: Store,
-    author: Author,
-    ratings: Sequence[Rating],
-    entry: Entry,
-    strangers: Collection[str],
-    known: float | None = None,
-    typed: Iterable[tuple[str, str]] = (),
-    step: Callable[[], None] | None = None,
-) -> Change:
-    """The store knows nothing of the `strangers`, and so need not be asked."""
-    added: defaultdict[str, list[Rating]] = defaultdict(list)
-    outcomes, firsts = entry.lesson.outcomes, deque[First](maxlen=_FIRSTS_KEPT)
-    for rating in _stepping(ratings, step):
-        is_own = rating.subject == author.identity.id
-        if not (is_own or rating.subject in added) and (
-            rating.subject in strangers or not store.has_ratings(rating.subject)
-        ):
-            firsts.append(First(dealt_in(rating), rating.score >= GOOD, known))
-            outcomes = outcomes.after(rating.score >= GOOD, known)
-        store.add_rating(rating)
-        added[rating.subject] += () if rating.private or is_own else (rating,)
-    if firsts:
-        store.put_outcomes(outcomes)
-    if firsts or entry.lesson.dealt:
-        store.put_entry(entry._replace(lesson=entry.lesson._replace(firsts=tuple(firsts))))
-    news = {subject: new for subject, new in added.items() if new}
-    # A peer of protocol 1 matches bytes, so each spelling that is out is kept up to date.
-    forms = [(s, form) for s in news if s not in strangers for form in _forms_out(store, s)]
-    for subject, form in typed:
-        if subject in news:
-            store.put_form(subject, form)
-            forms.append((subject, form))
-    whole = {form: _shared(store, subject) for subject, form in forms}
-    signed = _sign(store, author, news | whole, adds=news, strangers=strangers, step=step)
-    return Change(
-        len(ratings),
-        list(added),
-        signed.evaluations,
-        outcomes if firsts else None,
-        held=signed.held,
-    )
+class _Additions:
+    """Owns the ratings that one transaction adds, until it has signed them."""
+
+    def __init__(self, store: Store, author: Author) -> None:
+        self._store = store
+        self._author = author
+        self._shared: defaultdict[str, list[Rating]] = defaultdict(list)
+        self._count = 0
+        self._outcomes: Outcomes | None = None
+        self.strangers: set[str] = set()  # The store knew nothing of these, so need not be asked.
+        self.typed: list[tuple[str, str]] = []  # Subjects, each with another spelling.
+
+    def add(self, ratings: Iterable[Rating], entry: Entry, known: float | None) -> None:
+        """They share one entry of the journal."""
+        store, shared, own_id = self._store, self._shared, self._author.identity.id
+        outcomes, firsts = entry.lesson.outcomes, deque[Rating](maxlen=_FIRSTS_KEPT)
+        for rating in ratings:
+            subject = rating.subject
+            if not (subject == own_id or subject in shared) and (
+                subject in self.strangers or not store.has_ratings(subject)
+            ):
+                firsts.append(rating)
+                outcomes = outcomes.after(rating.score >= GOOD, known)
+            store.add_rating(rating)
+            shared[subject] += () if rating.private or subject == own_id else (rating,)
+            self._count += 1
+        if firsts:
+            self._outcomes = outcomes
+            store.put_outcomes(outcomes)
+            kept = [First(dealt_in(one), one.score >= GOOD, known) for one in firsts]
+            entry = Entry(Lesson(*entry.lesson[:-1], tuple(kept)), *entry[1:])
+        if firsts or entry.lesson.dealt:
+            store.put_entry(entry)
+
+    def sign(self, step: Callable[[], None] | None = None) -> Change:
+        store, strangers = self._store, self.strangers
+        news = {subject: new for subject, new in self._shared.items() if new}
+        # A peer of protocol 1 matches bytes, so each spelling that is out is kept up to date.
+        forms = [(s, form) for s in news if s not in strangers for form in _forms_out(store, s)]
+        for subject, form in self.typed:
+            if subject in news:
+                store.put_form(subject, form)
+                forms.append((subject, form))
+        whole = {form: _shared(store, subject) for subject, form in forms}
+        signed = _sign(store, self._author, news | whole, adds=news, strangers=strangers, step=step)
+        return signed._replace(
+            ratings=self._count, subjects=list(self._shared), outcomes=self._outcomes
+        )
 
 
 def _sign(
@@ -246,7 +268,8 @@ def _sign(
     writer, evaluations = Writer(store, author.now), []
     since = max(author.now - author.window, 0.0)
     for subject, said in _stepping(ratings.items(), step):
-        previous, forgotten = store.evaluation(subject), store.forgotten(subject)
+        previous = None if subject in strangers else store.evaluation(subject)
+        forgotten = store.forgotten(subject)
         every = [*previous.ratings, *said] if subject in adds and previous else list(said)
         # An earlier evaluation may have lost a fraud.
         if subject in adds and len(every) > limits.RATINGS:
