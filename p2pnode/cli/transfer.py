@@ -3,6 +3,7 @@
 import contextlib
 import shlex
 from collections.abc import Callable
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,8 @@ _NOBODY = "\0"  # The rater of a file that has no such column.
 _JSON_FORMS = ("jsonl", "ndjson", "json")
 
 _OPTIONAL = ("time", *DETAILS)
+_optional_values = attrgetter(*_OPTIONAL)
+_UNSET = (None, *_optional_values(Rating("", 0.0, 0.0))[1:])
 
 
 @click.command("import")
@@ -42,13 +45,17 @@ def import_history(
 ) -> None:
     """Add a FILE of ratings to this node's history: all or nothing, and none twice."""
     rows = _rows_of_one_rater(_read_history(file, read), rater, file)
-    ratings = [_fields(row, file) for row in rows]
+    ratings = list(map(_fields, rows))
     steps = 3 * len(ratings)  # The node checks, stores and signs each.
     with (
         open_session(home) as session,
         showing_progress(home, session, "Importing", "progress.import", steps),
     ):
-        added = session.call(int, "import_ratings", ratings=ratings)
+        try:
+            added = session.call(int, "import_ratings", ratings=ratings)
+        except InputError:
+            _blame_a_line(rows, file)
+            raise
     known = len(rows) - added
     line = f"Imported {counted(added, 'rating')}; {known:,} were already in the history."
     show(as_json, {"added": added, "known": known}, line)
@@ -140,16 +147,21 @@ def _rows_of_one_rater(rows: "list[Row]", rater: str | None, file: Path) -> "lis
     return rows
 
 
-def _fields(row: "Row", file: Path) -> dict[str, object]:
-    """Checked here as well as by the node, since only here is the line known."""
+def _fields(row: "Row") -> dict[str, object]:
+    fields: dict[str, object] = {"subject": row.subject, "score": row.score}
+    if (values := _optional_values(row)) != _UNSET:
+        for name, value in zip(_OPTIONAL, values, strict=True):
+            if value or type(value) is float:
+                fields[name] = value
+    return fields
+
+
+def _blame_a_line(rows: "list[Row]", file: Path) -> None:
+    """The node has refused a rating, and only here is its line known."""
     from p2pnode_protocol.rating_fields import check_rating
 
-    fields = {"subject": row.subject, "score": row.score}
-    fields |= {
-        name: value for name in _OPTIONAL if (value := getattr(row, name)) or type(value) is float
-    }
-    try:
-        check_rating(**fields | {"time": row.time or 0.0})
-    except InputError as error:
-        raise InputError(f"{file}, line {row.line}: {error}") from None
-    return fields
+    for row in rows:
+        try:
+            check_rating(**_fields(row) | {"time": row.time or 0.0})
+        except InputError as error:
+            raise InputError(f"{file}, line {row.line}: {error}") from None

@@ -16,7 +16,6 @@ from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.digest import fingerprint
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_at
-from p2pnode_protocol.field_kinds import NO_AMOUNTS
 from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.ratings import FIELDS, GOOD, Rating
 from p2pnode_protocol.routes import Route, Weights
@@ -46,6 +45,8 @@ from .records import (
 
 _RATING = ", ".join(["subject", *(field.name for field in FIELDS)])
 _ADD_RATING = f"INSERT INTO ratings ({_RATING}) VALUES (?{', ?' * len(FIELDS)})"
+_ADD_PLAIN_RATING = "INSERT INTO ratings (subject, score, time, private) VALUES (?, ?, ?, 0)"
+_NO_DETAILS = tuple(field.default for field in FIELDS[2:])
 _row_of = attrgetter("subject", *(field.name for field in FIELDS))
 _NESTED = [(place, field.kind) for place, field in enumerate(FIELDS, 1) if field.kind.is_nested]
 _PEER = (
@@ -290,11 +291,14 @@ class SqliteStore:
         return int(self._run("SELECT count(*) FROM ratings").fetchone()[0])
 
     def add_rating(self, rating: Rating) -> None:
-        row = list(_row_of(rating))
-        for place, kind in _NESTED:
-            is_empty = row[place] is NO_AMOUNTS or not row[place]
-            row[place] = None if is_empty else json.dumps(kind.write(row[place]))
-        self._run(_ADD_RATING, row)
+        row = _row_of(rating)
+        if row[3:] == _NO_DETAILS:  # As most are. Python is slow to bind a null.
+            self._run(_ADD_PLAIN_RATING, row[:3])
+        else:
+            cells = list(row)
+            for place, kind in _NESTED:
+                cells[place] = json.dumps(kind.write(row[place])) if row[place] else None
+            self._run(_ADD_RATING, cells)
         self._note_case(rating.subject)
 
     def delete_ratings(self, subject: str) -> int:
@@ -338,10 +342,10 @@ class SqliteStore:
                 self._next_change(evaluation.sequence),
                 subject,
                 fingerprint(subject),
-                is_local_address(subject),
+                int(is_local_address(subject)),
                 retraction,
                 evaluation.signed,
-                is_urgent,
+                int(is_urgent),
             ),
         )
 

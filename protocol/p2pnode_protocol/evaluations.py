@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 
 from . import limits
 from .cache import Cache
@@ -12,6 +13,7 @@ from .rating_fields import rating_fields, read_rating
 from .ratings import GOOD, Rating, without_note
 
 _SEQUENCE_PER_SECOND = 1_000_000
+_time_of = attrgetter("time")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -31,7 +33,10 @@ class Evaluation:
         """Whether it has warned or retracted since then."""
         if not self.ratings:
             return self.sequence >= sequence_at(since)
-        return any(rating.score < GOOD and rating.time >= since for rating in self.ratings)
+        for rating in self.ratings:  # noqa: SIM110 - `any` would take three times as long.
+            if rating.score < GOOD and rating.time >= since:
+                return True
+        return False
 
 
 def sequence_at(time: float) -> int:
@@ -49,8 +54,8 @@ def sign_evaluation(
     """`forgotten` is the highest sequence number that peers hold and this node has lost."""
     # Following the clock lets a node restored from an old backup outnumber what it forgot.
     sequence = max(sequence_at(time), previous.sequence + 1 if previous else 0, forgotten + 1)
-    newest = _choose(sorted(ratings, key=lambda rating: rating.time), time)
-    fields = [rating_fields(rating) for rating in newest]
+    newest = _choose(sorted(ratings, key=_time_of), time)
+    fields = list(map(rating_fields, newest))
     body, oldest = pack((subject, sequence, fields)), 0
     while len(body) > limits.EVALUATION_BYTES - ENVELOPE_BYTES and oldest < len(newest):
         newest[oldest] = without_note(newest[oldest])
@@ -98,7 +103,7 @@ def read_evaluation(signed: bytes, *, verified: bool = False) -> Evaluation:
         raise ProtocolError("malformed", "an evaluation's ratings")
     read = [read_rating(subject, fields) for fields in ratings]
     if len(read) > 1:
-        read.sort(key=lambda rating: rating.time)
+        read.sort(key=_time_of)
     return Evaluation(author, subject, sequence, tuple(read), signed)
 
 

@@ -11,25 +11,28 @@ from .subjects import canonical_subject
 _SENT = tuple(field for field in FIELDS if field.is_sent)
 _ALWAYS_SENT = 7  # Those of protocol 1. A later one is left off the end while it has its default.
 _sent_values = attrgetter(*[field.name for field in _SENT])
+_sent_details = attrgetter(*[field.name for field in _SENT[2:]])
+_UNSET_DETAILS = tuple(field.default for field in _SENT[2:])
 _NESTED = [(place, field.kind.write) for place, field in enumerate(_SENT) if field.kind.is_nested]
 _READERS = [(field.name, field.kind.read, field.default is None) for field in _SENT]
 _read_score, _read_time = (field.kind.read for field in _SENT[:2])
+_check_score, _check_time = (field.kind.check for field in _SENT[:2])
 _CHECKS = {field.name: field.check for field in FIELDS}
 _DEFAULTS = {field.name: field.default for field in FIELDS}
 
 
 def check_rating(subject: object, score: object, time: object, **details: object) -> Rating:
     """Raises `InputError`."""
-    name, given = canonical_subject(subject), {"score": score, "time": time, **details}
-    if unknown := given.keys() - _CHECKS.keys():
-        raise InputError(f"unknown field {quote(min(unknown))}: give {', '.join(DETAILS)}")
-    checked = {
-        field: _CHECKS[field](value)
-        for field, value in given.items()
-        if value is not _DEFAULTS[field]
-    }
-    rating = Rating(name, **checked)
-    size = len(pack(rating_fields(rating)[:_ALWAYS_SENT])) if len(checked) > 2 else 0
+    name, checked = canonical_subject(subject), {}
+    for field in details:
+        if field not in _DEFAULTS:
+            raise InputError(f"unknown field {quote(field)}: give {', '.join(DETAILS)}")
+    valid_score, valid_time = _check_score(score), _check_time(time)
+    for field, value in details.items():
+        if value is not _DEFAULTS[field]:
+            checked[field] = _CHECKS[field](value)
+    rating = Rating(name, valid_score, valid_time, **checked)
+    size = len(pack(rating_fields(rating)[:_ALWAYS_SENT])) if checked else 0
     if size > limits.RATING_BYTES:
         raise InputError(
             f"the rating of {quote(rating.subject)} takes {size} bytes, over the limit of "
@@ -39,6 +42,12 @@ def check_rating(subject: object, score: object, time: object, **details: object
 
 
 def rating_fields(rating: Rating) -> Fields:
+    if _sent_details(rating) == _UNSET_DETAILS:  # As most are.
+        return (rating.score, rating.time, *_NO_DETAILS)
+    return _written(rating)
+
+
+def _written(rating: Rating) -> Fields:
     values = list(_sent_values(rating))
     while len(values) > _ALWAYS_SENT and values[-1] == _SENT[len(values) - 1].default:
         values.pop()
@@ -48,7 +57,7 @@ def rating_fields(rating: Rating) -> Fields:
     return tuple(values)
 
 
-_NO_DETAILS = rating_fields(Rating("", 0.0, 0.0))[2:]
+_NO_DETAILS = _written(Rating("", 0.0, 0.0))[2:]
 
 
 def read_rating(subject: str, fields: object) -> Rating:
