@@ -49,12 +49,15 @@ class Dossiers:
         self._pruned = 0.0
         self._bytes_since_pruning = 0
 
-    def at_hand(self, subject: str, is_whole: bool = False) -> Dossier | None:
+    def _at_hand(self, subject: str, is_whole: bool = False) -> Dossier | None:
         """`is_whole` is for a model that has no window."""
         dossier = self._cached.get(subject)
         if dossier is None or dossier.since < 0:
             return dossier
         return None if is_whole or self._io.time - self._window < dossier.since else dossier
+
+    def get(self, subject: str, is_whole: bool = False) -> Work[Dossier]:
+        return self._at_hand(subject, is_whole) or (yield from self.load(subject, is_whole))
 
     def load(self, subject: str, is_whole: bool = False) -> Work[Dossier]:
         since = -1.0 if is_whole else self._io.time - self._window

@@ -104,6 +104,7 @@ class Roster:
         self.to_remind: set[str] = set()  # The peers with `must_remind`.
         self.head_ids: dict[str, str] = {}  # See `heads_of`. It is replaced, never changed.
         self.volumes: dict[str, float] = {}  # Those under 1. It too is replaced.
+        self.muted: set[str] = set()
         self._strangers_allowance = Allowance()  # Shared, since identities cost nothing.
         self._has_groups = False
         self._ranked: list[Neighbour] | None = None
@@ -153,6 +154,7 @@ class Roster:
             both = peer.record, self.peers[self.head_ids.get(peer.id, peer.id)].record
             peer.volume = min(record.volume for record in both if record)
         self.volumes = {peer.id: peer.volume for peer in self.peers.values() if peer.volume < 1}
+        self.muted = {node for node, volume in self.volumes.items() if not volume}
 
     def heads(self) -> dict[str, Head]:
         return {
@@ -165,7 +167,7 @@ class Roster:
         self.unheard = {node for node, recent in shared_standings.items() if not say(recent)}
 
     def is_silenced(self, path: Iterable[str]) -> bool:
-        return any(self.volumes.get(node) == 0 for node in path)
+        return not self.muted.isdisjoint(path)
 
     def remove(self, peer_id: str, regrouped: Iterable[PeerRecord]) -> None:
         peer = self.peers.pop(peer_id)

@@ -110,9 +110,8 @@ class Responder:
         return None if own and is_spent(own, self._io.time, self._window) else own
 
     def _weigh(self, search: Search) -> list[list[Report]]:
-        branches, unheard = [], self._roster.unheard if search.is_guarded else set[str]()
-        if search.is_guarded and self._roster.volumes:
-            unheard = unheard | {node for node, left in self._roster.volumes.items() if not left}
+        branches, roster = [], self._roster
+        unheard, muted = (roster.unheard, roster.muted) if search.is_guarded else ((), ())
         for peer, reports in search.branches:
             if peer.record:
                 sim = peer.similarity(self._publisher.interests, search.categories)
@@ -120,7 +119,11 @@ class Responder:
                 link = weights.guarded if search.is_guarded else weights.paper
                 branches.append(
                     [
-                        Report(said, path, 0.0 if said.author in unheard else link * below)
+                        Report(
+                            said,
+                            path,
+                            0.0 if said.author in unheard or said.author in muted else link * below,
+                        )
                         for said, path, below in reports
                     ]
                 )

@@ -85,18 +85,14 @@ class Assessor:
         search = self._ask(question, subject)
         dossiers, is_whole = self._dossiers, question.scorer is not None
         # While the queries are under way.
-        dossier = dossiers.at_hand(subject, is_whole) or (
-            yield from dossiers.load(subject, is_whole)
-        )
+        dossier = yield from dossiers.get(subject, is_whole)
         as_typed: Sequence[Evaluation] = ()
         if question.typed or dossier.held:
             as_typed = yield from self._ask_other_spellings(question, dossier, search)
         if not search.is_done:
             yield search
 
-        dossier = dossiers.at_hand(subject, is_whole) or (
-            yield from dossiers.load(subject, is_whole)
-        )
+        dossier = yield from dossiers.get(subject, is_whole)
         inputs = None
         # Most first questions are never asked again.
         if (dossier.own or dossier.seen) and not as_typed:
@@ -146,10 +142,7 @@ class Assessor:
     ) -> Work[Assessment]:
         """Weigh all that is held, and any `earlier` replies. It sends and changes nothing."""
         subject = question.subject
-        dossiers, is_whole = self._dossiers, question.scorer is not None
-        dossier = dossiers.at_hand(subject, is_whole) or (
-            yield from dossiers.load(subject, is_whole)
-        )
+        dossier = yield from self._dossiers.get(subject, question.scorer is not None)
         case = self._gather(
             question._replace(hops=0), dossier, earlier(dossier) if earlier else (), ()
         )
@@ -189,7 +182,7 @@ class Assessor:
 
     def _with_similar(self, answer: Assessment) -> Work[Assessment]:
         folded = answer.subject.casefold()
-        dossier = self._dossiers.at_hand(folded) or (yield from self._dossiers.load(folded))
+        dossier = yield from self._dossiers.get(folded)
         others = [one for one in (folded, *dossier.cases) if one != answer.subject]
         looks = yield from all_of(self.look(pose(self._settings, one)) for one in others[:_SIMILAR])
         similar = [Similar(a.subject, a.verdict, a.trust) for a in looks if a.own or a.witnesses]
