@@ -30,6 +30,7 @@ from ..runtime.sockets.listening import is_wildcard
 from ..runtime.tasks import background_tasks
 from ..settings import FOR_RUN, Settings, check_settings
 from .output import counted, json_option, log_to_stderr, show
+from .service import tell_systemd_of_readiness
 from .session import attempts
 from .streams import drop_stuck_output, never_wait_for_stderr
 
@@ -148,6 +149,7 @@ async def _serve(
             except OSError as error:
                 log.warning("cannot print its address, %s (%s)", node.address, error.strerror)
                 drop_stuck_output()
+            tell_systemd_of_readiness()
             log.info("stopping on %s", signal.Signals(await anext(signals)).name)
     log.info("stopped")
 

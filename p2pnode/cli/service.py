@@ -1,8 +1,10 @@
-"""`stop` and `service`."""
+"""`stop`, `service`, and what a service owes its manager."""
 
 import contextlib
+import os
 import plistlib
 import re
+import socket
 import sys
 from pathlib import Path
 
@@ -23,7 +25,10 @@ _SYSTEMD = """\
 Description=p2pnode, a trust network node
 
 [Service]
+Type=notify
 ExecStart={command}
+# The first start after an upgrade may have a large database to convert.
+TimeoutStartSec=30min
 Restart=on-failure
 RestartSec=5
 # A bad config.toml stays bad, however often it is tried.
@@ -91,6 +96,14 @@ def service(home: Path, kind: str | None) -> None:
         }
         click.echo(plistlib.dumps(unit).decode(), nl=False)
     note(_STEPS[kind])
+
+
+def tell_systemd_of_readiness() -> None:
+    """So that `systemctl start` returns once the node answers, and says so if it never does."""
+    if name := os.environ.get("NOTIFY_SOCKET"):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as line:
+            line.setblocking(False)
+            line.sendto(b"READY=1", re.sub("^@", "\0", name))
 
 
 def _for_systemd(word: str) -> str:

@@ -4,6 +4,7 @@ import csv
 import os
 import plistlib
 import shutil
+import socket
 import subprocess
 import sys
 
@@ -141,6 +142,21 @@ def test_service_prints_units_that_their_managers_accept(person, tmp_path):
         pytest.skip("systemd-analyze is not installed")
     verified = subprocess.run(["systemd-analyze", "verify", file], capture_output=True, text=True)
     assert (verified.returncode, "p2pnode" in verified.stderr) == (0, False)
+
+
+@pytest.mark.parametrize("is_abstract", [False, True] if sys.platform == "linux" else [False])
+def test_systemd_is_told_once_the_node_answers(person, tmp_path, monkeypatch, is_abstract):
+    monkeypatch.chdir(tmp_path)  # A socket's path must be short.
+    name = f"@p2pnode-test-{os.getpid()}" if is_abstract else "notify"
+    monkeypatch.setenv("NOTIFY_SOCKET", name)
+    alice = person("alice")
+    assert "Type=notify" in alice("service", "--kind", "systemd")
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(name.replace("@", "\0"))
+        manager.settimeout(20)
+        alice.start("--listen", LOOPBACK)
+        assert manager.recv(100) == b"READY=1"
+        assert alice.json("status")["running"]
 
 
 def test_home_may_follow_the_command(tmp_path, capsys, monkeypatch):
