@@ -24,7 +24,7 @@ IO_MODULES = {"anyio", "asyncio", "trio", "socket", "sqlite3", "time", "os", "se
 # A package's every part, each of which may import only those before it.
 LAYERS = {
     "": "p2pnode_protocol p2pnode p2pnode_testnet",
-    "p2pnode.": "errors results explaining files models settings store core node runtime"
+    "p2pnode.": "errors extras results explaining files models settings store core node runtime"
     " blocking blocklist guarding bittorrent clients http cli __main__",
     "p2pnode.core.": "work world context rates snapshot links peers reach lists queries evidence"
     " ratings verdicts core",

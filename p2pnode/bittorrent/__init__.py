@@ -3,6 +3,7 @@
 from p2pnode_protocol.errors import Error
 
 from ..blocklist.blocks import Block
+from ..extras import install_command
 
 __all__ = ["Block", "Guard", "attach"]
 
@@ -16,4 +17,6 @@ try:
 except ModuleNotFoundError as error:
     if error.name != "libtorrent":
         raise
-    raise _MissingExtraError("libtorrent is missing: pip install 'p2pnode[bittorrent]'") from None
+    raise _MissingExtraError(
+        f"libtorrent is missing: run {install_command('bittorrent')}"
+    ) from None

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from p2pnode_protocol.errors import Error, InputError
 
+from ..extras import install_command
 from .output import note, printable
 from .writing import output_file
 
@@ -70,7 +71,7 @@ def check_plot_path(path: Path) -> None:
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"cannot tell the format of {path}: end it in {', '.join(_FORMATS)}")
     if importlib.util.find_spec("matplotlib") is None:
-        raise Error("plots need the extra `plot`: run pip install 'p2pnode[plot]'")
+        raise Error(f"plots need the extra `plot`: run {install_command('plot')}")
 
 
 def save_plot(path: Path, panels: Sequence[Panel]) -> None:

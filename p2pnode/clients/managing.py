@@ -9,6 +9,7 @@ from pathlib import Path
 from p2pnode_protocol.errors import Error, InputError, quote
 
 from ..errors import HomeError, HomeInUseError, NetworkError
+from ..extras import install_command
 from ..results import Client
 from .records import Access, Record, all_records, check_url
 from .remote import RefusedError, Remote
@@ -26,7 +27,7 @@ def connect(access: Access, record: Record, lifted: dict[str, float] | None = No
 
         return Transmission(access, record)
     except ModuleNotFoundError as error:
-        raise Error(f"{error.name} is missing: pip install 'p2pnode[clients]'") from None
+        raise Error(f"{error.name} is missing: run {install_command('clients')}") from None
 
 
 def add_client(home: Path, access: Access, name: str | None, feed_sources: Sequence[str]) -> Client:

@@ -14,6 +14,7 @@ from typing import Any
 from p2pnode_protocol.errors import quote
 from p2pnode_protocol.limits import MIB
 
+from ..extras import install_command
 from .faults import FileFault
 from .limits import FileType
 from .other_formats import ZIP
@@ -37,7 +38,7 @@ def sheet_as_csv(
         import openpyxl
     except ImportError:
         raise FileFault(
-            "this is a workbook, which needs the extra `xlsx`: run pip install 'p2pnode[xlsx]', "
+            f"this is a workbook, which needs the extra `xlsx`: run {install_command('xlsx')}, "
             "or save it as CSV"
         ) from None
     try:

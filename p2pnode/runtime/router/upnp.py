@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.errors import quote
 
+from ...extras import install_command
 from ..threads import in_thread
 from .grants import LEASE_SECONDS, Grant, RouterError, checked_grant
 
@@ -60,9 +61,7 @@ class Upnp:
         try:
             import miniupnpc
         except ImportError:
-            raise RouterError(
-                "silent", "not tried: `pip install 'p2pnode[upnp]'` adds it"
-            ) from None
+            raise RouterError("silent", f"not tried: `{install_command('upnp')}` adds it") from None
         device = miniupnpc.UPnP(self._inside.host, None, _SEARCH_MILLISECONDS)
         try:
             device.discover()

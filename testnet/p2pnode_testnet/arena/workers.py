@@ -11,6 +11,7 @@ from collections.abc import Callable, Generator, Sequence
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
+from p2pnode.extras import install_command
 from p2pnode_protocol.errors import Error, InputError, quote
 
 from .playing import Result, Run, play
@@ -85,7 +86,7 @@ def run_on_cluster(
     try:
         dask = importlib.import_module("distributed")
     except ImportError:
-        raise Error("Dask is the extra `cluster`: run pip install 'p2pnode[cluster]'") from None
+        raise Error(f"Dask is the extra `cluster`: run {install_command('cluster')}") from None
     try:
         # Given no address, Dask would start a cluster of its own, open to the network.
         dask.comm.get_address_host_port(scheduler, strict=False)
