@@ -1,10 +1,12 @@
 """The calls that only the page makes. They may change, so `/openapi.json` leaves them out."""
 
+import contextlib
 import hashlib
 import time
 from functools import partial
 from typing import Any
 
+from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import current_form, doubt_about
 
@@ -40,7 +42,17 @@ async def _ask(call: Call) -> Json:
     else:
         answer = await node.assess(subject)
     shown = present(answer, peer_names(await node.peers()))
-    return shown | {"doubt": doubt_about(answer.subject)} | stamp
+    return shown | {"doubt": doubt_about(answer.subject), "namesake": await _namesake(call)} | stamp
+
+
+async def _namesake(call: Call) -> str | None:
+    """The verdict on the `text` that stood for a node, if it is rated. Names are never sent out."""
+    if "text" in call.arguments:
+        with contextlib.suppress(InputError):  # Not every name could be a subject.
+            (held,) = await call.node.recall(call.arguments["text"])
+            if held.own or held.witnesses:
+                return held.verdict
+    return None
 
 
 async def _stamp(call: Call) -> Json:
@@ -49,7 +61,8 @@ async def _stamp(call: Call) -> Json:
     voices = sorted((one.id, round(one.weight, 2), one.ratings) for one in held.witnesses)
     peers = [(one.id, one.name, one.volume, one.connected) for one in await call.node.peers()]
     facts = held.verdict, held.own, voices, held.feeds, held.overruled_feeds, peers
-    return {"stamp": hashlib.sha256(dump_json(facts).encode()).hexdigest()}
+    state = dump_json([facts, await _namesake(call)])
+    return {"stamp": hashlib.sha256(state.encode()).hexdigest()}
 
 
 async def _own_ratings(call: Call) -> list[Rating]:
@@ -90,13 +103,14 @@ def _has(wanted: str, *words: str | None) -> bool:
 
 _OWN = {"code": text("code"), "quietly": flag("quietly")}
 _route = partial(Route, returns=dict, need=Need.ADMIN, own_fields=_OWN)
+_about = partial(_route, required=("subject",))
 _SEARCH: Json = {"required": ("limit",), "optional": ("text",)}
 
 PAGE_ROUTES = [
     _route("POST /page/session", "Get in", _open_session, required=("code",), need=Need.LOOPBACK),
     _route("GET /page/overview", "What every view needs", _overview),
-    _route("POST /page/ask", "An answer", _ask, required=("subject",), optional=("quietly",)),
-    _route("GET /page/stamp", "Whether an answer is stale", _stamp, required=("subject",)),
+    _about("POST /page/ask", "An answer", _ask, optional=("text", "quietly")),
+    _about("GET /page/stamp", "Whether an answer is stale", _stamp, optional=("text",)),
     _route("GET /page/ratings", "Own ratings, newest first", _own_ratings, **_SEARCH),
     _route("GET /page/blocks", "Blocks with their reasons", _blocks, **_SEARCH),
 ]

@@ -33,7 +33,7 @@ export const ask = {
       return { heard, own };
     }
     if (question.answer) {
-      const { stamp } = await get("page/stamp", { subject: question.subject });
+      const { stamp } = await get("page/stamp", about(question));
       if (stamp !== question.answer.stamp) await fetchAnswer(question);
     }
   },
@@ -48,9 +48,12 @@ export const ask = {
 
 const typedText = () => (asked ? asked.typed ?? labelOf(asked.subject) : "");
 
+// `text` is the name or the short id that was typed for a node.
+const about = ({ subject, typed = subject }) => ({ subject, text: typed === subject ? "" : typed });
+
 async function fetchAnswer(question) {
   const number = (question.number = (question.number ?? 0) + 1);
-  const outcome = await post("page/ask", { subject: question.subject, quietly: question.quietly })
+  const outcome = await post("page/ask", { ...about(question), quietly: question.quietly })
     .then((answer) => ({ answer, problem: null }), (error) => ({ problem: error.message }));
   if (number === question.number) Object.assign(question, outcome);
   page.draw();
@@ -84,6 +87,7 @@ function result({ subject, typed, quietly, answer, problem }) {
   const waiting = hint(quietly ? "Looking…" : "Asking your friends…");
   const meant = typed && typed !== subject && html("li", {},
     "This is about the node ", theirs(labelOf(subject)), ". ",
+    answer?.namesake && html("strong", {}, "The text ", theirs(typed), ` has been rated too: ${answer.namesake}. `),
     html("button", { class: "link", onclick: () => go("ask", { subject: typed, typed, quietly }) }, "I mean the text"));
   return [
     html("section", { class: "card", id: "answer", "data-key": "answer" },

@@ -357,3 +357,13 @@ def test_a_link_works_once_and_other_sites_get_nothing(here, browser, tmp_path):
     assert here.alice.json("allow") == []
     assert here.alice.stop(signal.SIGTERM).code == 0
     expect(page.locator("#problem")).to_contain_text("The node does not answer")
+
+
+def test_a_friends_name_says_that_the_same_text_is_rated(here):
+    page, bob = here.page, here.friend("bob")
+    here.ask("bob")
+    expect(page.locator(".remarks")).to_contain_text("This is about the node bob")
+    expect(page.locator(".remarks")).not_to_contain_text("rated")
+    bob.record("bob", 0)
+    expect(page.locator(".remarks")).to_contain_text("The text bob has been rated too: distrust.")
+    expect(page.locator(".verdict strong")).to_have_text("unknown")
