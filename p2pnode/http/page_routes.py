@@ -8,7 +8,7 @@ from typing import Any
 
 from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import Rating
-from p2pnode_protocol.subjects import current_form, doubt_about
+from p2pnode_protocol.subjects import canonical_subject, doubt_about
 
 from ..blocklist.blocks import peer_names
 from ..runtime.json_form import dump_json
@@ -94,7 +94,11 @@ async def _blocks(call: Call) -> Json:
 
 
 def _wanted(call: Call) -> str:
-    return current_form(call.arguments.get("text", "")).casefold()
+    """As `heard` takes it: a subject in any spelling, and an address with no prefix."""
+    wanted: str = call.arguments.get("text", "")
+    with contextlib.suppress(InputError):
+        wanted = canonical_subject(wanted).removeprefix("ip:")
+    return wanted.casefold()
 
 
 def _has(wanted: str, *words: str | None) -> bool:

@@ -367,3 +367,16 @@ def test_a_friends_name_says_that_the_same_text_is_rated(here):
     bob.record("bob", 0)
     expect(page.locator(".remarks")).to_contain_text("The text bob has been rated too: distrust.")
     expect(page.locator(".verdict strong")).to_have_text("unknown")
+
+
+def test_every_search_takes_the_spellings_that_a_question_does(here):
+    page, address = here.page, "2A00:1450:0:1::7"
+    for subject in (address, CHEAT):
+        here.alice("rate", subject, "bad")
+    here.open("Ratings")
+    here.press("From you")
+    for view in ("Ratings", "Blocks"):
+        here.open(view)
+        expect(page.locator(".list .subject")).to_have_count(2)
+        page.get_by_role("searchbox").fill(address)
+        expect(page.locator(".list .subject")).to_have_text(["2a00:1450:0:1::/64"])
