@@ -37,12 +37,16 @@ async def _overview(call: Call) -> Json:
 async def _ask(call: Call) -> Json:
     node, subject = call.node, call.arguments["subject"]
     stamp = await _stamp(call)  # First, so that no news slips in between the two unseen.
-    if call.arguments.get("quietly"):
+    is_quiet = call.arguments.get("quietly", False)
+    if call.arguments.get("discreetly"):  # A question would tell of what was kept from friends.
+        is_quiet = is_quiet or any(one.private for one in await node.history(subject))
+    if is_quiet:
         (answer,) = await node.recall(subject)
     else:
         answer = await node.assess(subject)
     shown = present(answer, peer_names(await node.peers()))
-    return shown | {"doubt": doubt_about(answer.subject), "namesake": await _namesake(call)} | stamp
+    remarks = {"doubt": doubt_about(answer.subject), "namesake": await _namesake(call)}
+    return shown | remarks | stamp | {"quiet": is_quiet}
 
 
 async def _namesake(call: Call) -> str | None:
@@ -105,7 +109,7 @@ def _has(wanted: str, *words: str | None) -> bool:
     return any(wanted in one.casefold() for one in words if one)
 
 
-_OWN = {"code": text("code"), "quietly": flag("quietly")}
+_OWN = {"code": text("code"), "quietly": flag("quietly"), "discreetly": flag("discreetly")}
 _route = partial(Route, returns=dict, need=Need.ADMIN, own_fields=_OWN)
 _about = partial(_route, required=("subject",))
 _SEARCH: Json = {"required": ("limit",), "optional": ("text",)}
@@ -113,7 +117,7 @@ _SEARCH: Json = {"required": ("limit",), "optional": ("text",)}
 PAGE_ROUTES = [
     _route("POST /page/session", "Get in", _open_session, required=("code",), need=Need.LOOPBACK),
     _route("GET /page/overview", "What every view needs", _overview),
-    _about("POST /page/ask", "An answer", _ask, optional=("text", "quietly")),
+    _about("POST /page/ask", "An answer", _ask, optional=("text", "quietly", "discreetly")),
     _about("GET /page/stamp", "Whether an answer is stale", _stamp, optional=("text",)),
     _route("GET /page/ratings", "Own ratings, newest first", _own_ratings, **_SEARCH),
     _route("GET /page/blocks", "Blocks with their reasons", _blocks, **_SEARCH),

@@ -12,8 +12,10 @@ import { counted } from "./shared/words.js";
 const LATELY = 4;
 const SHORT_ID = /^[a-z2-7]{8,55}$/;
 
-// The question on show: {subject, typed, quietly}, and then its `answer` or its `problem`.
+// The question on show: {subject, typed, quietly, discreetly}, and then its `answer` or its `problem`.
 let asked = null;
+// Whether each subject was last rated in private, so that a second try after an undo is too.
+const secrets = new Map();
 
 export const ask = {
   title: "Ask",
@@ -53,7 +55,8 @@ const about = ({ subject, typed = subject }) => ({ subject, text: typed === subj
 
 async function fetchAnswer(question) {
   const number = (question.number = (question.number ?? 0) + 1);
-  const outcome = await post("page/ask", { ...about(question), quietly: question.quietly })
+  const { quietly, discreetly } = question;
+  const outcome = await post("page/ask", { ...about(question), quietly, discreetly })
     .then((answer) => ({ answer, problem: null }), (error) => ({ problem: error.message }));
   if (number === question.number) Object.assign(question, outcome);
   page.draw();
@@ -93,14 +96,14 @@ function result({ subject, typed, quietly, answer, problem }) {
     html("section", { class: "card", id: "answer", "data-key": "answer" },
       html("div", { class: "stack", "aria-live": "polite" },
         problem && html("p", { class: "notice bad" }, message(problem)),
-        answer ? verdictCard(answer, labelOf(answer.subject), quietly && "from what your node holds: nobody was asked")
+        answer ? verdictCard(answer, labelOf(answer.subject), answer.quiet && "from what your node holds: nobody was asked")
           : !problem && waiting),
       answer && [
         html("ul", { class: "remarks" },
           meant,
           answer.doubt && html("li", {}, message(answer.doubt)),
           answer.similar.map((other) => html("li", {},
-            "Another subject, ", subjectLink(other.subject), `, has been rated: ${other.verdict}.`)),
+            "Another subject, ", subjectLink(other.subject, answer.quiet), `, has been rated: ${other.verdict}.`)),
           caveats(answer).map((words) => html("li", {}, words))),
         evidenceTable(answer),
       ]),
@@ -110,9 +113,11 @@ function result({ subject, typed, quietly, answer, problem }) {
 
 function rateCard({ subject, voices }) {
   const label = labelOf(subject);
+  const own = voices.find(({ path }) => !path.length);
   const record = async ({ score, note, secret }) => {
     const fields = { subject, score: Number(score), note: note.trim(), private: Boolean(secret) };
     await post("v1/record", fields);
+    secrets.set(subject, fields.private);
     toast(["You rated ", theirs(label), fields.score ? " good." : " bad."], { undo: () => undo(subject) });
   };
   const retract = async () => {
@@ -130,8 +135,8 @@ function rateCard({ subject, voices }) {
       row(
         submit("It went well", { class: "good", name: "score", value: 1 }),
         submit("It went badly", { class: "bad", name: "score", value: 0 }),
-        checkbox("Keep it to myself", "secret")))),
-    voices.some(({ path }) => !path.length) && html("div", { class: "row links small" },
+        checkbox("Keep it to myself", "secret", secrets.get(subject) ?? own?.ratings[0].rating.private)))),
+    own && html("div", { class: "row links small" },
       button("undo", "Undo my last rating", () => undo(subject), { class: "link" }),
       button("retract", "Delete all my ratings of it", retract, { class: "link" })));
 }

@@ -62,8 +62,8 @@ export const choice = (label, name, options, chosen = null) =>
     html("select", { name }, options.map(([value, text]) =>
       html("option", { "data-key": `=${value}`, value, selected: value === chosen }, text))));
 
-export const checkbox = (label, name) =>
-  html("label", { class: "check" }, html("input", { type: "checkbox", name }), label);
+export const checkbox = (label, name, checked = false) =>
+  html("label", { class: "check" }, html("input", { type: "checkbox", name, checked }), label);
 
 export const row = (...children) => html("div", { class: "row" }, children);
 export const hint = (...children) => html("p", { class: "quiet" }, children);

@@ -46,8 +46,9 @@ export async function undo(subject) {
   toast(["Took back your last rating of ", theirs(labelOf(subject)), "."]);
 }
 
+// It asks nobody about a subject whose rating was kept from friends.
 export const subjectLink = (subject, quietly = false) =>
-  html("button", { class: "link subject", onclick: () => go("ask", { subject, quietly }) }, theirs(labelOf(subject)));
+  html("button", { class: "link subject", onclick: () => go("ask", { subject, quietly, discreetly: true }) }, theirs(labelOf(subject)));
 
 export const heardList = (heard) => list(heard.map(({ id, path, rating }) => item(rating, id, [
   theirs(nameOf(id), "who"), path.length > 1 && [" through ", theirs(nameOf(path[0]))], " · ",
@@ -57,10 +58,9 @@ export const ownList = (own) => list(own.map((rating) => item(rating, "", null))
 
 const list = (items) => items.length > 0 && html("ul", { class: "list" }, items);
 
-// A question would tell friends of a subject whose rating was kept from them.
 const item = (rating, author, who) =>
   html("li", { "data-key": `${author} ${rating.time} ${rating.subject}` },
     html("div", { class: "grow" },
-      subjectLink(rating.subject, rating.private), noteOf(rating),
+      subjectLink(rating.subject), noteOf(rating),
       html("p", { class: "quiet small" }, who, theirs(ratingFacts(rating, node.time)))),
     scoreChip(rating.score));

@@ -380,3 +380,28 @@ def test_every_search_takes_the_spellings_that_a_question_does(here):
         expect(page.locator(".list .subject")).to_have_count(2)
         page.get_by_role("searchbox").fill(address)
         expect(page.locator(".list .subject")).to_have_text(["2a00:1450:0:1::/64"])
+
+
+def test_no_link_and_no_second_try_gives_away_a_private_rating(here):
+    page, bob = here.page, here.friend("bob")
+    bob.record(CHEAT, 0)
+    until(lambda: here.alice.json("heard"))
+    here.ask(CHEAT, "Rate")
+    secret = page.get_by_label("Keep it to myself")
+    secret.check()
+    here.press("It went well")
+    here.press("Undo")
+    expect(here.toast).to_contain_text("Took back")
+    expect(here.form("rate")).to_have_attribute("aria-busy", "false")
+    expect(secret).to_be_checked()
+    here.press("It went badly")
+    expect(here.toast).to_contain_text("bad.")
+    for view in ("Blocks", "Ratings"):
+        here.open(view)
+        page.reload()
+        here.press(CHEAT)
+        expect(page.locator(".verdict")).to_contain_text("nobody was asked")
+        expect(secret).to_be_checked()
+    assert not here.alice.json("status")["counters"].get("queries.sent")
+    here.press("Ask")
+    until(lambda: here.alice.json("status")["counters"].get("queries.sent"))
