@@ -95,8 +95,10 @@ export function toast(content, { tone = "", undo = null } = {}) {
   const hide = () => render(byId("toast"));
   const undoing = undo && button("undo", "Undo", () => (hide(), undo()), { class: "link" });
   render(byId("toast"), html("div", { class: tone }, html("p", {}, content), undoing));
+  const wait = () => (toastTimer = setTimeout(expire, TOAST_MILLISECONDS));
+  const expire = () => (byId("toast").querySelector(":focus, button:hover") ? wait() : hide());
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(hide, TOAST_MILLISECONDS);
+  wait();
 }
 
 export function confirmed(title, consequence, verb) {

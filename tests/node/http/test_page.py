@@ -3,6 +3,7 @@
 import contextlib
 import re
 import signal
+import time
 
 import pytest
 from playwright.sync_api import expect
@@ -405,3 +406,24 @@ def test_no_link_and_no_second_try_gives_away_a_private_rating(here):
     assert not here.alice.json("status")["counters"].get("queries.sent")
     here.press("Ask")
     until(lambda: here.alice.json("status")["counters"].get("queries.sent"))
+
+
+def test_the_focus_stays_on_a_row_that_moves_up_and_on_a_toast(here):
+    page, bob = here.page, here.friend("bob")
+    page.clock.install()
+    here.open("Blocks")
+    bob.record(CHEAT, 0, time=time.time() - 3600)
+    bob.record("203.0.113.8", 0)
+    expect(page.locator("#blocked .subject")).to_have_text(["203.0.113.8", CHEAT])
+    allow = page.get_by_role("button", name=f"Allow {CHEAT}")
+    allow.focus()
+    bob.record(CHEAT, 0)
+    expect(page.locator("#blocked .subject")).to_have_text([CHEAT, "203.0.113.8"])
+    expect(allow).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(allow).to_have_count(0)
+    here.toast.get_by_role("button").focus()
+    page.clock.fast_forward(30_000)
+    expect(here.toast.get_by_role("button")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(allow).to_be_visible()

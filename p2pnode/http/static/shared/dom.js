@@ -49,7 +49,8 @@ function patchChildren(parent, wanted) {
   present.filter((node) => !kept.has(node)).forEach((node) => node.remove());
   let next = parent.firstChild;
   for (const node of result) {
-    if (node === next) next = next.nextSibling;
+    // To move a node is to take the focus from it, so the others move around that one.
+    if (node === next || node.contains(document.activeElement)) next = node.nextSibling;
     else parent.insertBefore(node, next);
   }
 }
