@@ -10,6 +10,7 @@ import { html } from "./shared/dom.js";
 import { counted } from "./shared/words.js";
 
 const LATELY = 4;
+const CUT_OFF = [0, 401, 503]; // The node is gone, restarted or stopping, so a later try may work.
 const SHORT_ID = /^[a-z2-7]{8,55}$/;
 
 // The question on show: {subject, typed, quietly, discreetly}, and then its `answer` or its `problem`.
@@ -34,7 +35,9 @@ export const ask = {
       const [heard, own] = await Promise.all(["v1/heard", "page/ratings"].map((path) => get(path, { limit: LATELY })));
       return { heard, own };
     }
-    if (question.answer) {
+    if (question.wasCutOff) {
+      await fetchAnswer(question);
+    } else if (question.answer) {
       const { stamp } = await get("page/stamp", about(question));
       if (stamp !== question.answer.stamp) await fetchAnswer(question);
     }
@@ -56,8 +59,10 @@ const about = ({ subject, typed = subject }) => ({ subject, text: typed === subj
 async function fetchAnswer(question) {
   const number = (question.number = (question.number ?? 0) + 1);
   const { quietly, discreetly } = question;
+  question.wasCutOff = false;
   const outcome = await post("page/ask", { ...about(question), quietly, discreetly })
-    .then((answer) => ({ answer, problem: null }), (error) => ({ problem: error.message }));
+    .then((answer) => ({ answer, problem: null }),
+      (error) => ({ problem: error.message, wasCutOff: CUT_OFF.includes(error.status) }));
   if (number === question.number) Object.assign(question, outcome);
   page.draw();
 }

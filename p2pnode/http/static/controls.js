@@ -7,6 +7,7 @@ import { capitalised } from "./shared/words.js";
 const TOAST_MILLISECONDS = 10_000;
 const busy = new Set();
 const problems = new Map();
+const drafts = new Map(); // What is typed into each form and not yet sent, for when it is drawn anew.
 let toastTimer;
 
 export const forgetProblems = () => problems.clear();
@@ -36,15 +37,23 @@ export function form(key, action, ...children) {
     event.preventDefault();
     const element = event.target;
     const fields = Object.fromEntries(new FormData(element, event.submitter));
-    act(key, async () => (await action(fields), element.reset()), (error) => {
+    act(key, async () => (await action(fields), drafts.delete(key), element.reset()), (error) => {
       problems.set(key, error.message);
       element.elements[error.field]?.focus();
     });
   };
-  return html("form", { "data-key": key, "aria-busy": String(busy.has(key)), autocomplete: "off", onsubmit },
-    children,
+  const oninput = ({ currentTarget }) =>
+    drafts.set(key, draftInputs(currentTarget).map(({ name, value, checked }) => ({ name, value, checked })));
+  const attributes = { "data-key": key, "aria-busy": String(busy.has(key)), autocomplete: "off", onsubmit, oninput };
+  const made = html("form", attributes, children,
     problems.has(key) && html("p", { class: "notice bad", role: "alert" }, message(problems.get(key))));
+  for (const input of draftInputs(made)) Object.assign(input, drafts.get(key)?.find(({ name }) => name === input.name));
+  return made;
 }
+
+// A field that shows a setting is left out, or a draft would pass for what is saved.
+const draftInputs = (element) =>
+  [...element.querySelectorAll("input[name]:is([type=checkbox], :not([value], [type=password]))")];
 
 export function button(key, label, action, attributes = {}) {
   const onclick = () => act(key, action, (error) => toast(message(error.message), { tone: "bad" }));

@@ -4,6 +4,7 @@ import contextlib
 import re
 import signal
 import time
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
@@ -427,3 +428,38 @@ def test_the_focus_stays_on_a_row_that_moves_up_and_on_a_toast(here):
     expect(here.toast.get_by_role("button")).to_be_focused()
     page.keyboard.press("Enter")
     expect(allow).to_be_visible()
+
+
+def test_a_half_typed_note_outlives_a_second_question_and_another_view(here):
+    page = here.page
+    here.ask("mallory", "Rate")
+    note = page.get_by_label("Say why")
+    note.fill("Half-typed")
+    here.press("Ask")
+    expect(page.locator(".verdict")).not_to_contain_text("nobody was asked")
+    expect(note).to_have_value("Half-typed")
+    here.ask("trent")
+    expect(note).to_have_value("")
+    here.open("Friends")
+    here.ask("mallory")
+    expect(note).to_have_value("Half-typed")
+    here.press("It went badly")
+    expect(page.locator(".evidence .note")).to_have_text("Half-typed")
+    here.ask("mallory")
+    expect(note).to_have_value("")
+
+
+def test_a_question_and_its_note_outlive_a_restart(here):
+    page, port = here.page, urlsplit(here.link).port
+    here.ask("mallory")
+    page.get_by_label("Say why").fill("Half-typed")
+    here.alice.stop(signal.SIGTERM)
+    here.press("Ask")
+    expect(page.locator("#answer")).to_contain_text("The node does not answer")
+    here.alice.start("--http", str(port))
+    expect(page.get_by_text("This page needs a new link")).to_be_visible()
+    with page.context.new_page() as second:
+        second.goto(here.alice("web", "--no-browser").strip())
+        expect(second.get_by_text("Start with one friend")).to_be_visible()
+    expect(page.locator(".verdict strong")).to_have_text("unknown")
+    expect(page.get_by_label("Say why")).to_have_value("Half-typed")
