@@ -25,9 +25,12 @@ export const blocks = {
   ],
 };
 
+// The entry can be wider than what was typed. One that was there before is not this step's to undo.
 async function allow(address) {
-  await post("v1/allow", { address });
-  toast([theirs(address), " is never blocked now."], { undo: () => disallow(address) });
+  const before = await get("v1/allowed");
+  const entry = (await post("v1/allow", { address })).find((one) => !before.includes(one));
+  if (entry) toast([theirs(entry), " is never blocked now."], { undo: () => disallow(entry) });
+  else toast([theirs(address), " is on the allow-list already."]);
 }
 
 async function disallow(address) {

@@ -463,3 +463,15 @@ def test_a_question_and_its_note_outlive_a_restart(here):
         expect(second.get_by_text("Start with one friend")).to_be_visible()
     expect(page.locator(".verdict strong")).to_have_text("unknown")
     expect(page.get_by_label("Say why")).to_have_value("Half-typed")
+
+
+def test_allowing_says_what_changed_and_undoes_no_more(here):
+    page = here.page
+    here.open("Blocks")
+    page.get_by_label("An address or a network").fill(f"{CHEAT}/24")
+    here.press("Allow")
+    expect(here.toast).to_contain_text("203.0.113.0/24 is never blocked now.")
+    expect(here.form("allow")).to_have_attribute("aria-busy", "false")
+    page.get_by_label("An address or a network").fill("203.0.113.0/24")
+    here.press("Allow")
+    expect(here.toast).to_have_text("203.0.113.0/24 is on the allow-list already.")
