@@ -136,7 +136,7 @@ function rateCard({ subject, voices }) {
   };
   return card("Have you dealt with them?",
     form(`rate ${subject}`, record, html("div", { class: "stack", onkeydown },
-      field("Say why, if you like", "note", { maxlength: 280, spellcheck: "true", autocapitalize: "sentences" }),
+      field("Say why, if you like", "note", { spellcheck: "true", autocapitalize: "sentences" }),
       row(
         submit("It went well", { class: "good", name: "score", value: 1 }),
         submit("It went badly", { class: "bad", name: "score", value: 0 }),

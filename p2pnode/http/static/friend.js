@@ -1,6 +1,6 @@
 // One friend: its link and its say, its record over time, and what can be done about it.
 
-import { post } from "./api.js";
+import { Failure, post } from "./api.js";
 import { button, choice, confirmed, field, form, hint, message, notice, row, submit, toast } from "./controls.js";
 import { labelOf, nameOf, node, refresh } from "./live.js";
 import { subjectLink } from "./ratings.js";
@@ -63,6 +63,7 @@ function settings({ id, name, volume, shares_say_with: head }) {
   const others = node.peers.filter((peer) => peer.id !== id).map((peer) => [peer.id, nameOf(peer.id)]);
   const volumes = [...new Map([[volume, `${Math.round(100 * volume)}%`], ...VOLUMES])].sort(([a], [b]) => b - a);
   const save = async (fields) => {
+    if (name && !fields.name.trim()) throw new Failure("a name can be changed, but not removed: give one", 400, "name");
     await post("v1/peers/set", { id, name: fields.name.trim(), volume: Number(fields.volume) });
     await refresh(); // Before the form goes back to what the node says.
     toast("Saved.");

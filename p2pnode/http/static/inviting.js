@@ -1,10 +1,12 @@
 // The two ways to a new friend: making an invitation, and joining with one.
 
-import { post } from "./api.js";
+import { Failure, post } from "./api.js";
 import { button, field, form, hint, message, notice, row, submit, toast } from "./controls.js";
 import { nameOf, node } from "./live.js";
 import { theirs } from "./shared/answer.js";
 import { html } from "./shared/dom.js";
+
+const IS_ADDRESS = 'that is an address, not an invitation: ask them for a code, or use "Add a friend by address" under Friends';
 
 let invitation = null; // {code, warning}, the guest's name, and the peers that there were before.
 
@@ -15,7 +17,8 @@ async function invite({ name }) {
 }
 
 async function join({ code, name }) {
-  const peer = await post("v1/join", { code: code.replace(/^\s*p2pnode join/, ""), name: name.trim() });
+  if (code.trim().startsWith("p2pnode://")) throw new Failure(IS_ADDRESS, 400, "code");
+  const peer = await post("v1/join", { code: code.replace(/^[\s`]*p2pnode join/, ""), name: name.trim() });
   announce(peer.name ?? peer.id.slice(0, 8));
 }
 

@@ -475,3 +475,32 @@ def test_allowing_says_what_changed_and_undoes_no_more(here):
     page.get_by_label("An address or a network").fill("203.0.113.0/24")
     here.press("Allow")
     expect(here.toast).to_have_text("203.0.113.0/24 is on the allow-list already.")
+
+
+def test_a_long_pasted_note_is_refused_and_not_cut(here):
+    here.ask("mallory", "Rate")
+    here.page.get_by_label("Say why").focus()
+    here.page.keyboard.insert_text("x" * 300)
+    here.press("It went badly")
+    expect(here.form("rate").get_by_role("alert")).to_contain_text("300 bytes long")
+    assert here.alice.json("history") == []
+
+
+def test_joining_tells_an_address_from_a_code_and_takes_a_quoted_command(here):
+    bob, code = here.stranger(), here.form("join").get_by_label("Their code")
+    code.fill(bob.address)
+    here.press("Join")
+    expect(here.form("join").get_by_role("alert")).to_contain_text("an address, not an invitation")
+    expect(here.form("join")).to_have_attribute("aria-busy", "false")
+    code.fill(f"`p2pnode join {bob.invite()}`")
+    here.press("Join")
+    expect(here.toast).to_contain_text("are now friends")
+
+
+def test_an_emptied_name_is_not_called_saved(here):
+    here.friend("bob")
+    here.open("Friends")
+    here.page.locator("#friends summary").click()
+    here.form("set").get_by_label("Name").fill(" ")
+    here.press("Save")
+    expect(here.form("set").get_by_role("alert")).to_contain_text("changed, but not removed")
