@@ -504,3 +504,10 @@ def test_an_emptied_name_is_not_called_saved(here):
     here.form("set").get_by_label("Name").fill(" ")
     here.press("Save")
     expect(here.form("set").get_by_role("alert")).to_contain_text("changed, but not removed")
+
+
+def test_a_friend_called_you_does_not_pass_for_the_reader(here):
+    here.friend("You").record("mallory", 1)
+    here.alice("rate", "mallory", "bad")
+    here.ask("mallory")
+    expect(here.page.locator(".evidence tbody th")).to_have_text(["You", "Your friend You"])

@@ -55,8 +55,10 @@ export function evidenceTable(answer, { self = "You", brief = false } = {}) {
   const heading = (text, title) => html("th", { scope: "col", title }, text);
   const row = (voice) => {
     const via = voice.path.slice(0, -1).flatMap((name, hop) => [hop > 0 && " › ", theirs(name)]);
+    const isNamesake = voice.path.at(-1)?.toLowerCase() === "you" && self === "You";
     return html("tr", {},
       html("th", { scope: "row" },
+        isNamesake && html("span", { class: "quiet" }, "Your friend "),
         theirs(voice.path.at(-1) ?? self, "who"),
         via.length > 0 && html("span", { class: "via" }, " through ", via)),
       html("td", {}, (brief ? briefly : inFull)(voice, answer.time)),
