@@ -204,3 +204,17 @@ def test_another_sites_page_cannot_drive_it_even_with_the_key(visit, tmp_path):
     assert outcomes == ["rejected", "rejected"]  # The second arrives, without its header.
     assert here.net.is_running("a")
     assert here.page.frames[1].locator("#graph").count() == 0
+
+
+def test_the_keyboard_keeps_its_place(visit):
+    page = visit(networkx.path_graph("abc")).page
+    expect(page.locator(".node")).to_have_count(3)
+    page.fill("#subject", "c")
+    page.locator("#ask").press("Enter")
+    expect(page.locator("#verdict")).to_contain_text("a on c")
+    expect(page.locator("#ask")).to_be_focused()
+    page.locator("#isolate").press("Enter")
+    expect(page.locator("#heal")).to_be_visible()
+    page.locator("#heal").press("Enter")
+    expect(page.locator("#heal")).to_be_hidden()
+    expect(page.locator("#isolate")).to_be_focused()

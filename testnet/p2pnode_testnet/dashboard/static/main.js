@@ -67,6 +67,7 @@ async function refresh() {
     share(up, picture.links.length, "link"),
     `${counted(picture.queries, "query", "queries")}, ${rate.toLocaleString("en")} a second`,
   ].join("  ·  ");
+  if (!picture.partitioned && document.activeElement === byId("heal")) byId("isolate").focus({ preventScroll: true });
   byId("heal").hidden = !picture.partitioned;
   if (picture.nodes.length) await showAsker();
 }
@@ -99,7 +100,7 @@ async function ask() {
   const question = { asker, subject, categories };
   const number = (questions += 1);
   graph.single("subject", subject);
-  byId("ask").disabled = true;
+  byId("ask").ariaBusy = "true"; // Not disabled, which would take the focus from it.
   try {
     const found = await call("ask", { ...question, model, hops: byId("hops").valueAsNumber });
     if (number !== questions) return;
@@ -107,7 +108,7 @@ async function ask() {
     showAnswer({ ...question, model }, found);
     playSpread(graph, asker, found);
   } finally {
-    byId("ask").disabled = false;
+    byId("ask").ariaBusy = "false";
   }
 }
 
@@ -148,7 +149,7 @@ function chooseTool(tool) {
 const on = (id, kind, action) => byId(id).addEventListener(kind, acting(action));
 byId("tools").addEventListener("change", (event) => chooseTool(event.target.value));
 byId("question").addEventListener("submit", (event) => event.preventDefault());
-on("question", "submit", ask);
+on("question", "submit", () => byId("ask").ariaBusy === "true" || ask());
 on("asker", "change", forgetAnswer);
 on("good", "click", () => record(1));
 on("bad", "click", () => record(0));
