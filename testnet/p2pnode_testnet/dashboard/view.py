@@ -85,6 +85,8 @@ class View:
         self, asker: str, subject: str, categories: list[str], hops: int, model: str
     ) -> Json:
         net, node, about = self._net, self._net[asker], self._subject(subject)
+        if not net.is_running(asker):
+            raise ClosedError(f"{quote(asker)} is stopped: start it, or let another ask")
 
         async def opinion(other: str) -> Assessment | None:
             try:

@@ -218,3 +218,21 @@ def test_the_keyboard_keeps_its_place(visit):
     page.locator("#heal").press("Enter")
     expect(page.locator("#heal")).to_be_hidden()
     expect(page.locator("#isolate")).to_be_focused()
+
+
+def test_the_ring_and_the_buttons_belong_to_the_answer_on_show(visit):
+    here = visit(networkx.path_graph("abc"), reduced_motion="reduce")
+    page = here.page
+    here.click("a")
+    here.click("c")
+    expect(page.locator("#verdict")).to_contain_text("a on c")
+    here.node("c").locator(".shape").hover()
+    expect(here.node("c").locator(".halo")).to_have_css("opacity", "1")
+    page.fill("#subject", "b")
+    page.locator("#switch").click()
+    expect(page.locator("#switch")).to_have_text("Start a")
+    expect(page.locator(".node.subject title")).to_have_text("c")
+    page.locator("#ask").click()
+    expect(page.locator("#problem")).to_have_text("'a' is stopped: start it, or let another ask")
+    expect(page.locator("#result")).to_be_hidden()
+    expect(page.locator("#dealing")).to_be_hidden()

@@ -19,6 +19,7 @@ const HINTS = {
 const tools = [...byId("tools").elements];
 const graph = new Graph(byId("graph"), { onPick: acting(pick), onCut: acting(cut) });
 let asked = null; // The question on show, and what it brought.
+let pending = null; // The subject of the question that is under way.
 let questions = 0;
 
 async function call(name, parameters = {}) {
@@ -86,7 +87,7 @@ function fillChoices({ nodes, models, model }) {
 
 async function showAsker() {
   const asker = byId("asker").value;
-  graph.single("subject", byId("subject").value);
+  graph.single("subject", pending ?? asked?.question.subject ?? byId("subject").value);
   graph.single("asker", asker);
   byId("switch").textContent = `${graph.nodes.get(asker).running ? "Stop" : "Start"} ${asker}`;
   byId("isolate").textContent = `Cut ${asker} off`;
@@ -99,6 +100,7 @@ async function ask() {
   const categories = byId("categories").value.split(",").filter((name) => name.trim());
   const question = { asker, subject, categories };
   const number = (questions += 1);
+  pending = subject;
   graph.single("subject", subject);
   byId("ask").ariaBusy = "true"; // Not disabled, which would take the focus from it.
   try {
@@ -107,13 +109,18 @@ async function ask() {
     asked = { question, found };
     showAnswer({ ...question, model }, found);
     playSpread(graph, asker, found);
+  } catch (error) {
+    if (number === questions) forgetAnswer(); // Or a dealing would rate the subject before.
+    throw error;
   } finally {
+    if (pending === subject) pending = null;
     byId("ask").ariaBusy = "false";
   }
 }
 
 function forgetAnswer() {
   questions += 1;
+  asked = null;
   byId("result").hidden = byId("dealing").hidden = true;
   clearSpread(graph);
 }
