@@ -236,3 +236,27 @@ def test_the_ring_and_the_buttons_belong_to_the_answer_on_show(visit):
     expect(page.locator("#problem")).to_have_text("'a' is stopped: start it, or let another ask")
     expect(page.locator("#result")).to_be_hidden()
     expect(page.locator("#dealing")).to_be_hidden()
+
+
+def test_on_a_phone_nothing_covers_a_node_and_names_can_be_read(visit):
+    phone = {"width": 360, "height": 740}
+    here = visit(networkx.star_graph([f"n{i}" for i in range(10, 20)]), viewport=phone)
+    page = here.page
+    here.choose_tool("Cut")
+    page.locator("#isolate").click()
+    expect(page.locator("#heal")).to_be_visible()
+    page.wait_for_function("""() => [...document.querySelectorAll(".node")].every((node) => {
+        const box = (selector) => document.querySelector(selector).getBoundingClientRect();
+        const { top, bottom } = node.getBoundingClientRect();
+        return top >= box(".toolbar").bottom && bottom <= box(".legend").top;
+    })""")
+    expect(page.locator("#credibility .who")).to_have_count(8)
+    is_cut = "(all) => all.some((one) => one.scrollWidth > one.clientWidth)"
+    assert not page.locator("#credibility .who").evaluate_all(is_cut)
+
+
+def test_without_its_key_the_page_says_so_and_has_no_blank_buttons(visit):
+    here = visit(networkx.path_graph("ab"))
+    here.page.goto(here.url.partition("#")[0])
+    expect(here.page.locator("#problem")).to_contain_text("wrong key")
+    expect(here.page.locator("footer button:visible")).to_have_count(0)

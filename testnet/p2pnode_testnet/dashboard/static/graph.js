@@ -2,7 +2,7 @@
 
 import { svg } from "./shared/dom.js";
 
-const MARGIN = { x: 48, top: 92, bottom: 64 };
+const MARGIN = { x: 48, top: 44, bottom: 46 };
 const MOST_LABELS = 60; // For each screenful.
 const LABEL_LETTERS = 16;
 
