@@ -112,15 +112,16 @@ function result({ subject, typed, quietly, answer, problem }) {
           caveats(answer).map((words) => html("li", {}, words))),
         evidenceTable(answer),
       ]),
-    answer && rateCard(answer),
+    answer && rateCard(answer, subject),
   ];
 }
 
-function rateCard({ subject, voices }) {
+// Released peers match byte for byte, so the node is given the `spelling` that was asked about.
+function rateCard({ subject, voices }, spelling) {
   const label = labelOf(subject);
   const own = voices.find(({ path }) => !path.length);
   const record = async ({ score, note, secret }) => {
-    const fields = { subject, score: Number(score), note: note.trim(), private: Boolean(secret) };
+    const fields = { subject: spelling, score: Number(score), note: note.trim(), private: Boolean(secret) };
     await post("v1/record", fields);
     secrets.set(subject, fields.private);
     toast(["You rated ", theirs(label), fields.score ? " good." : " bad."], { undo: () => undo(subject) });

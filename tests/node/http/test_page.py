@@ -511,3 +511,11 @@ def test_a_friend_called_you_does_not_pass_for_the_reader(here):
     here.alice("rate", "mallory", "bad")
     here.ask("mallory")
     expect(here.page.locator(".evidence tbody th")).to_have_text(["You", "Your friend You"])
+
+
+def test_a_rating_goes_to_the_node_as_it_was_typed(here):
+    """Released peers match byte for byte, so the node signs that spelling for them too."""
+    here.ask("Bad@Example.com", "Rate")
+    with here.page.expect_request("**/v1/record") as sent:
+        here.press("It went badly")
+    assert sent.value.post_data_json["subject"] == "Bad@Example.com"
