@@ -18,7 +18,7 @@ async function invite({ name }) {
 
 async function join({ code, name }) {
   if (code.trim().startsWith("p2pnode://")) throw new Failure(IS_ADDRESS, 400, "code");
-  const peer = await post("v1/join", { code: code.replace(/^[\s`]*p2pnode join/, ""), name: name.trim() });
+  const peer = await post("v1/join", { code: code.replaceAll("`", "").replace(/^\s*p2pnode join/, ""), name: name.trim() });
   announce(peer.name ?? peer.id.slice(0, 8));
 }
 
