@@ -22,7 +22,9 @@ export const friends = {
   title: "Friends",
   icon: "M9 4.5a3.5 3.5 0 1 0 0 7 3.5 3.5 0 0 0 0-7M2.5 20a6.5 6 0 0 1 13 0M16 5a3.5 3.5 0 0 1 0 6.5M18.5 15a6 6 0 0 1 3 5",
 
-  enter: () => opened.clear(),
+  enter() {
+    if (!document.getElementById("friends")) opened.clear(); // A list on show stays as it is.
+  },
 
   load: async () =>
     new Map(await Promise.all([...opened].map(async (id) => [id, await get("v1/track-record", { id })]))),

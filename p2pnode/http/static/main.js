@@ -6,7 +6,7 @@ import { blocks } from "./blocks.js";
 import { forgetProblems, heading, message } from "./controls.js";
 import { friends } from "./friends.js";
 import { noticeGuest } from "./inviting.js";
-import { keepRefreshing, node, page, refresh } from "./live.js";
+import { go, keepRefreshing, node, page, refresh } from "./live.js";
 import { ratings } from "./ratings.js";
 import { setup } from "./setup.js";
 import { byId, html, render, svg } from "./shared/dom.js";
@@ -17,7 +17,9 @@ const GONE = "the node does not answer. Start it with `p2pnode run`, and then ru
 
 function tab([name, view]) {
   const waiting = view === friends && node.offers.filter((offer) => !offer.accepted).length;
-  return html("a", { href: `#${name}`, "aria-current": view === page.view && "page" },
+  // A plain link to the view on show would keep its question, and put it to the friends again.
+  const onclick = view === page.view && ((event) => (event.preventDefault(), go(name)));
+  return html("a", { href: `#${name}`, "aria-current": view === page.view && "page", onclick },
     svg("svg", { viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: view.icon })),
     view.title,
     waiting > 0 && html("b", { role: "img", "aria-label": counted(waiting, "offer") }, waiting));

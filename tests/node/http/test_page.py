@@ -519,3 +519,25 @@ def test_a_rating_goes_to_the_node_as_it_was_typed(here):
     with here.page.expect_request("**/v1/record") as sent:
         here.press("It went badly")
     assert sent.value.post_data_json["subject"] == "Bad@Example.com"
+
+
+def test_the_tab_that_is_on_show_can_be_chosen_again(here):
+    page = here.page
+    here.ask("mallory")
+    expect(page.locator(".verdict")).to_be_visible()
+    here.open("Ask")
+    expect(page.get_by_text("Start with one friend")).to_be_visible()
+    page.go_back()
+    expect(page.locator(".verdict")).to_contain_text("mallory")
+
+
+def test_a_friends_record_stays_open_when_its_tab_is_chosen_again(here):
+    page = here.page
+    here.friend("bob")
+    here.open("Friends")
+    page.locator("#friends summary").click()
+    expect(page.get_by_text("No record yet")).to_be_visible()
+    here.open("Friends")
+    here.friend("carol")
+    expect(page.locator("#friends > li")).to_have_count(2)
+    expect(page.get_by_text("No record yet")).to_be_visible()
