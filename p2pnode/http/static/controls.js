@@ -97,8 +97,13 @@ export function searchBox(label, search) {
   return html("input", { ...attributes, value: search.text, spellcheck: "false", oninput });
 }
 
+// The button moves to the new end of the list, or goes, so the first new row takes the focus.
 export const moreButton = (search, count) =>
-  count >= search.limit && button("more", "Show more", () => (search.limit *= 2));
+  count >= search.limit && button("more", "Show more", async () => {
+    search.limit *= 2;
+    await refresh();
+    byId("view").querySelector(".list")?.children[count]?.querySelector("button").focus();
+  });
 
 export function toast(content, { tone = "", undo = null } = {}) {
   const hide = () => render(byId("toast"));

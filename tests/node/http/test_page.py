@@ -541,3 +541,13 @@ def test_a_friends_record_stays_open_when_its_tab_is_chosen_again(here):
     here.friend("carol")
     expect(page.locator("#friends > li")).to_have_count(2)
     expect(page.get_by_text("No record yet")).to_be_visible()
+
+
+def test_show_more_leads_the_keyboard_to_the_first_new_row(here):
+    page, now = here.page, time.time()
+    ratings = [{"subject": f"s{age}", "score": 1, "time": now - age} for age in range(60)]
+    here.friend("bob").import_ratings(ratings)
+    until(lambda: len(here.alice.json("heard", "--limit", 99)) == 60)
+    here.open("Ratings")
+    page.get_by_role("button", name="Show more").press("Enter")
+    expect(page.get_by_role("button", name="s50", exact=True)).to_be_focused()
