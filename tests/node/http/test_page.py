@@ -551,3 +551,13 @@ def test_show_more_leads_the_keyboard_to_the_first_new_row(here):
     here.open("Ratings")
     page.get_by_role("button", name="Show more").press("Enter")
     expect(page.get_by_role("button", name="s50", exact=True)).to_be_focused()
+
+
+def test_a_message_that_starts_with_a_url_keeps_its_case(here, tmp_path):
+    (tmp_path / "site").mkdir()
+    here.open("Setup")
+    here.page.get_by_text("Add a feed").click()
+    with other_site(tmp_path / "site") as url:
+        here.page.get_by_label("Its URL").fill(url)
+        here.press("Add feed")
+        expect(here.form("feed").get_by_role("alert")).to_contain_text(f"{url}: this is a web page")

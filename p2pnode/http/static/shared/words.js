@@ -15,4 +15,5 @@ export const ago = (seconds) =>
 
 export const dotted = (...parts) => parts.flat().filter(Boolean).join(" · ");
 
-export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+// Only a plain word: a URL, a file's name or "qBittorrent" keeps its case.
+export const capitalised = (text) => text.replace(/^[a-z](?=[a-z]*[,:.]?( |$))/, (first) => first.toUpperCase());
