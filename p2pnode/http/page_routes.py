@@ -11,6 +11,7 @@ from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import canonical_subject, doubt_about
 
 from ..blocklist.blocks import peer_names
+from ..core import rating_has, words_have
 from ..runtime.json_form import dump_json
 from ..runtime.threads import in_thread
 from .access import Need
@@ -72,12 +73,13 @@ async def _stamp(call: Call) -> Json:
 async def _own_ratings(call: Call) -> list[Rating]:
     ratings, names = await call.node.history(), peer_names(await call.node.peers())
 
-    def words(one: Rating) -> tuple[str | None, ...]:
-        return one.subject, names.get(one.subject), one.note, one.topic, *one.categories
-
     def choose() -> list[Rating]:
         wanted = _wanted(call)
-        found = [one for one in reversed(ratings) if _has(wanted, *words(one))]
+        found = [
+            one
+            for one in reversed(ratings)
+            if rating_has(one, wanted) or words_have(wanted, names.get(one.subject))
+        ]
         return found[: call.arguments["limit"]]
 
     return await in_thread(choose)
@@ -89,7 +91,7 @@ async def _blocks(call: Call) -> Json:
 
     def choose() -> Json:
         wanted = _wanted(call)
-        found = [one for one in blocks if _has(wanted, one.subject, one.reason)]
+        found = [one for one in blocks if words_have(wanted, one.subject, one.reason)]
         found.sort(key=lambda block: -block.until)
         shown = found[: call.arguments["limit"]]
         return {"blocks": shown, "total": len(blocks), "warnings": warnings}
@@ -103,10 +105,6 @@ def _wanted(call: Call) -> str:
     with contextlib.suppress(InputError):
         wanted = canonical_subject(wanted).removeprefix("ip:")
     return wanted.casefold()
-
-
-def _has(wanted: str, *words: str | None) -> bool:
-    return any(wanted in one.casefold() for one in words if one)
 
 
 _OWN = {"code": text("code"), "quietly": flag("quietly"), "discreetly": flag("discreetly")}

@@ -41,7 +41,7 @@ def find_heard(
             subject = current_form(said.subject)
             for place, rating in enumerate(said.ratings):
                 key = author, subject, rating.time, rating.score
-                if (author in named or _has(rating, text)) and key not in kept:
+                if (author in named or rating_has(rating, text)) and key not in kept:
                     heard = Heard(author, paths[author], replace(rating, subject=subject))
                     entry = min(rating.time, arrived), before, place, heard
                     (heapq.heappush if len(found) < limit else heapq.heappushpop)(found, entry)
@@ -54,6 +54,10 @@ def _is_short(text: str, node_id: str) -> bool:
     return len(text) >= 8 and node_id.startswith(text)
 
 
-def _has(rating: Rating, text: str) -> bool:
-    words = (rating.subject, rating.note or "", rating.topic or "", *rating.categories)
-    return any(text in one.casefold() for one in words)
+def rating_has(rating: Rating, text: str) -> bool:
+    return words_have(text, rating.subject, rating.note, rating.topic, *rating.categories)
+
+
+def words_have(text: str, *words: str | None) -> bool:
+    """`text` is case-folded."""
+    return any(text in one.casefold() for one in words if one)
