@@ -13,6 +13,8 @@ from ..results import Feed
 from .output import ago, counted, json_option, note, show, table
 from .session import open_session
 
+_WIDEST_PREFIX = 8  # No one owner has more.
+
 
 @click.group()
 def feed() -> None:
@@ -99,7 +101,8 @@ def allow(home: Path, addresses: tuple[str, ...], removes: bool, as_json: bool) 
     """Never block these addresses or networks. With none, show the allow-list."""
     if removes and not addresses:
         raise InputError("give the address to remove: `p2pnode allow` shows them")
-    entries = [shown(parse_network(address)) for address in addresses]
+    networks = list(map(parse_network, addresses))
+    entries = list(map(shown, networks))
     with open_session(home) as session:
         allowed = session.call(list[str], "allowed")
         for entry in entries:
@@ -107,6 +110,12 @@ def allow(home: Path, addresses: tuple[str, ...], removes: bool, as_json: bool) 
     effect = "is off the allow-list" if removes else "is never blocked"
     lines = [f"{entry} {effect}." for entry in entries] or allowed or ["The allow-list is empty."]
     show(as_json, allowed, *lines)
+    for entry, network in zip(entries, networks, strict=True):
+        if not removes and network.prefixlen < _WIDEST_PREFIX:
+            note(
+                f"Warning: {entry} is a large part of the internet. "
+                f"If that is a typo, run `p2pnode allow --remove {entry}`."
+            )
 
 
 def _kept(one: Feed) -> str:

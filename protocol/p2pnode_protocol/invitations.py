@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from . import limits
 from .address_records import Directions, directions_fields, read_directions
-from .addresses import Endpoint, parse_endpoint
+from .addresses import SCHEME, Endpoint, parse_endpoint
 from .checks import check_text
 from .codec import is_count, known_fields, pack, unpack
 from .errors import InputError, ProtocolError, quote
@@ -48,6 +48,11 @@ def sign_invitation(identity: Identity, directions: Directions, secret: bytes, e
 def read_invitation(code: object) -> Invitation:
     # Mail and chat programs break long lines.
     text = "".join(check_text(code, "invitation", 2 * limits.ADDRESS_RECORD_BYTES).lower().split())
+    if text.startswith(SCHEME):
+        raise InputError(
+            f"bad invitation {quote(code)}: it is an address. Ask for the code that "
+            "`p2pnode invite` prints, or each add the other's address with `p2pnode peer add`"
+        )
     try:
         if not text.startswith(_PREFIX):
             raise ProtocolError("malformed")

@@ -185,3 +185,8 @@ def test_help_has_everyday_commands_first_and_the_shell_completes(capsys):
 def test_asking_about_a_peer_does_not_tell_it_our_name_for_it(alice, bob):
     alice("ask", "bob")
     assert not bob.status().counters.get("queries.received")
+
+
+def test_an_address_is_not_taken_for_a_broken_invitation(alice, bob):
+    code, _, err = alice.attempt("join", bob.address)
+    assert (code, "is an address" in err, "p2pnode peer add" in err) == (2, True, True)

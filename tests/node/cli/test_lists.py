@@ -141,3 +141,12 @@ def test_cidr_for_a_client_that_misreads_it_is_warned_of(person, tmp_path):
     (folder := tmp_path / "blocklists").mkdir()
     result = person("alice").attempt("blocklist", "--out", folder / "list.cidr")
     assert "Transmission" in result.err
+
+
+@pytest.mark.parametrize(
+    ("entry", "warns"),
+    [("0.0.0.0/0", True), ("192.0.0.0/2", True), ("::/0", True), ("10.0.0.0/8", False)],
+)
+def test_allowing_much_of_the_internet_gets_a_warning(alice, entry, warns):
+    assert (f"allow --remove {entry}`" in alice.attempt("allow", entry).err) == warns
+    assert alice.attempt("allow", "--remove", entry).err == ""
