@@ -33,8 +33,10 @@ class Dossier:
     cases: Sequence[str] = ()  # Other subjects that fold to this one.
 
     def size(self) -> int:
-        evaluations = (*self.seen.values(), *self.held)
-        return limits.RATING_BYTES * len(self.own) + sum([len(e.signed) for e in evaluations])
+        size = limits.RATING_BYTES * len(self.own)
+        for evaluation in (*self.seen.values(), *self.held):
+            size += len(evaluation.signed)
+        return size
 
 
 class Dossiers:
@@ -69,20 +71,22 @@ class Dossiers:
         self, subject: str, dossier: Dossier, news: list[Evaluation], unsettled: Unsettled
     ) -> Work[None]:
         """Store what an assessment brought. If that fails, the assessment still stands."""
-        now, is_cached = self._io.time, self._cached.get(subject) is dossier
-        seen = dossier.seen | {said.author: said for said in news}
-        updated = Dossier(
-            *(dossier.own, seen, dossier.held, unsettled, dossier.settled),
-            *(dossier.since, dossier.memo, dossier.cases),
-        )
-        is_whole = len(seen) <= limits.SEEN_PER_SUBJECT
+        now, updated = self._io.time, None
+        is_whole = len(dossier.seen.keys() | [e.author for e in news]) <= limits.SEEN_PER_SUBJECT
+        # Most strangers are asked about only once, and would just crowd out the others.
+        if (dossier.own or dossier.seen or dossier.held) and self._cached.get(subject) is dossier:
+            seen = dossier.seen | {said.author: said for said in news}
+            updated = Dossier(
+                *(dossier.own, seen, dossier.held, unsettled, dossier.settled),
+                *(dossier.since, dossier.memo, dossier.cases),
+            )
         self.forget(subject)
-        if is_cached:
+        if updated:
             self._saving[subject] = updated
         saved = self._io.store(
             lambda store: _save(store, subject, news, unsettled, is_whole, now), durable=False
         )
-        self._bytes_since_pruning += _ROW_BYTES + sum(len(said.signed) for said in news)
+        self._bytes_since_pruning += _ROW_BYTES + sum([len(said.signed) for said in news])
         self.tidy()
         try:
             yield from saved
@@ -92,7 +96,7 @@ class Dossiers:
         # It is still what the store holds only if nothing else has touched the subject.
         is_alone = self._saving.pop(subject, None) is updated and not self._cached.get(subject)
         self._cached.drop(subject)
-        if is_alone and is_whole:
+        if updated and is_alone and is_whole:
             self._cached.put(subject, updated, updated.size())
 
     def tidy(self) -> None:
