@@ -1,6 +1,7 @@
 """`stop`, `service`, and what a service owes its manager."""
 
 import contextlib
+import logging
 import os
 import plistlib
 import re
@@ -18,7 +19,10 @@ from ..runtime.private_files import locked_folder
 from .output import json_option, note, show
 from .session import attempts
 
+log = logging.getLogger("p2pnode")
+
 _STOP_SECONDS = 30.0
+_NOTIFY_SECONDS = 10.0
 _LABEL = "org.p2pnode.node"
 _SYSTEMD = """\
 [Unit]
@@ -101,9 +105,13 @@ def service(home: Path, kind: str | None) -> None:
 def tell_systemd_of_readiness() -> None:
     """So that `systemctl start` returns once the node answers, and says so if it never does."""
     if name := os.environ.get("NOTIFY_SOCKET"):
-        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as line:
-            line.setblocking(False)
-            line.sendto(b"READY=1", re.sub("^@", "\0", name))
+        try:
+            with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as line:
+                line.settimeout(_NOTIFY_SECONDS)
+                line.connect(re.sub("^@", "\0", name))
+                line.send(b"READY=1")
+        except OSError as error:
+            log.warning("cannot tell systemd that the node is ready (%s)", error)
 
 
 def _for_systemd(word: str) -> str:

@@ -45,6 +45,8 @@ def import_history(
 ) -> None:
     """Add a FILE of ratings to this node's history: all or nothing, and none twice."""
     rows = _rows_of_one_rater(_read_history(file, read), rater, file)
+    if not home.exists():  # A file that is refused must leave no new node behind.
+        _check_lines(rows, file)
     ratings = list(map(_fields, rows))
     steps = 3 * len(ratings)  # The node checks, stores and signs each.
     with (
@@ -54,7 +56,7 @@ def import_history(
         try:
             added = session.call(int, "import_ratings", ratings=ratings)
         except InputError:
-            _blame_a_line(rows, file)
+            _check_lines(rows, file)
             raise
     known = len(rows) - added
     line = f"Imported {counted(added, 'rating')}; {known:,} were already in the history."
@@ -156,8 +158,8 @@ def _fields(row: "Row") -> dict[str, object]:
     return fields
 
 
-def _blame_a_line(rows: "list[Row]", file: Path) -> None:
-    """The node has refused a rating, and only here is its line known."""
+def _check_lines(rows: "list[Row]", file: Path) -> None:
+    """The node checks them too, but only here is a rating's line known."""
     from p2pnode_protocol.rating_fields import check_rating
 
     for row in rows:

@@ -30,6 +30,7 @@ class Job(NamedTuple, Generic[T]):
     durable: bool = True  # Without it, a write outlives the process but maybe not a power cut.
     is_long: bool = False  # While it runs, a driver may let those that only read go past it.
     reads_only: bool = False
+    parts: Callable[[], "list[Job[Any]]"] | None = None  # To be run in its place, if it fails.
 
 
 class Traffic(NamedTuple):

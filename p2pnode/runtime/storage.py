@@ -19,9 +19,12 @@ def run_jobs(store: SqliteStore, jobs: Sequence[Job[Any]]) -> list[Callable[[], 
         with store.transaction(durable=any(job.durable for job in jobs)), decoding():
             return [_run(store, job) for job in jobs]
     except HomeError as error:
-        if len(jobs) > 1:  # One at a time, so that only those at fault fail.
-            return [reply for job in jobs for reply in run_jobs(store, [job])]
-        return [partial(jobs[0].reply.fail, error)]
+        if len(jobs) == 1:
+            if jobs[0].parts is None:
+                return [partial(jobs[0].reply.fail, error)]
+            jobs = jobs[0].parts()
+        # One at a time, so that only those at fault fail.
+        return [reply for job in jobs for reply in run_jobs(store, [job])]
 
 
 def run_reads(store: SqliteStore, jobs: Sequence[Job[Any]]) -> list[Callable[[], None]]:

@@ -188,6 +188,7 @@ class OfferTaken(NamedTuple):
 class Scout(NamedTuple):
     depth: int
     bytes_a_day: int
+    spent: int
     epoch: int
     cursors: tuple[int, ...]
 
@@ -340,7 +341,7 @@ def _is_sound_scout(m: Scout) -> bool:
     return (
         type(m.cursors) is tuple
         and len(m.cursors) < limits.HOPS
-        and all(map(is_count, (m.depth, m.bytes_a_day, m.epoch, *m.cursors)))
+        and all(map(is_count, (m.depth, m.bytes_a_day, m.spent, m.epoch, *m.cursors)))
     )
 
 

@@ -112,7 +112,7 @@ EXAMPLES = [
     messages.Cloned(),
     *ON_REACHING,
     QUERY._replace(guarded=True, skips=True),
-    messages.Scout(2, 200_000, 0, (0, 0, 0)),
+    messages.Scout(2, 200_000, 1500, 0, (0, 0, 0)),
     messages.Horizon(7, ((1, pack_marks([fingerprint("mallory") >> MARK_SHIFT])), (0, b""))),
 ]
 

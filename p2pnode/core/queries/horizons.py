@@ -93,6 +93,8 @@ class Horizons:
             limits.HORIZON_SHARE * min(settings.follow_bytes_a_day, settings.held_bytes)
         )
         self._sights: dict[Neighbour, _Sight] = {}
+        self._purses: dict[str, _Purse] = {}  # By neighbour, which forgets its own in a restart.
+        self._scouts: dict[Neighbour, tuple[Connection, Scout]] = {}  # Yet to be served.
         self._levels: list[_Level] = []  # Empty until somebody asks for them.
         self._epoch = 0
         self._watchers: dict[str, _Watcher] = {}
@@ -122,13 +124,19 @@ class Horizons:
             sight = self._sights.setdefault(peer, _Sight())
             if sight.asked_on is None:
                 sight.asked_on = connection
-                connection.send(Scout(self._wanted, self._bytes_a_day, sight.epoch, sight.cursors))
-        self._tell_all()
+                a_day, left = self._bytes_a_day, self._purse_for(peer).left
+                connection.send(
+                    Scout(self._wanted, a_day, int(a_day - left), sight.epoch, sight.cursors)
+                )
+        if peer in self._scouts and self._scouts[peer][0] is not peer.line.connection:
+            del self._scouts[peer]
+        self._take_scouts()
 
     def peer_removed(self, peer_id: str) -> None:
         """Levels only grow, so only a new start sheds what it brought."""
         self._sights = {p: sight for p, sight in self._sights.items() if p.id != peer_id}
         self._watchers.pop(peer_id, None)
+        self._purses.pop(peer_id, None)
         self.unpaid.pop(peer_id, None)
         if self._levels:
             self._start_over()
@@ -157,26 +165,41 @@ class Horizons:
             self._pass_on(level + 1, packed)
             size += len(packed)
         sight.cursors, sight.depth = tuple(cursors), len(message.levels)
+        self._purse_for(peer).left -= size
         self.unpaid[peer.id] += size
         self._io.counters["follow.bytes"] += size
         self._io.counters["follow.news"] += 1
         self._tell_all()
 
     def on_scout(self, connection: Connection, peer: Neighbour, request: Scout) -> None:
-        if peer.record is None or not peer.allowance.take_query(self._io.clock, _SCOUT_QUERIES):
-            return
+        self._scouts[peer] = connection, request
+        if peer.record:
+            self._take_scouts()
+
+    def _purse_for(self, neighbour: Neighbour) -> _Purse:
+        purse = self._purses.setdefault(neighbour.id, _Purse(self._io.clock))
+        purse.refill(self._io.clock, self._bytes_a_day)
+        return purse
+
+    def _take_scouts(self) -> None:
+        """One comes only once on a link, so it waits for its peer to be added, and to have room."""
+        for peer in [peer for peer in self._scouts if peer.record]:
+            if peer.allowance.take_query(self._io.clock, _SCOUT_QUERIES):
+                self._watch(peer, *self._scouts.pop(peer))
+            else:
+                self._wake_in(_BATCH_SECONDS)
+        self._tell_all()
+
+    def _watch(self, peer: Neighbour, connection: Connection, request: Scout) -> None:
         if not self._levels:
             self._start_over()
-        known, most = (
-            self._watchers.get(peer.id),
-            min(request.bytes_a_day, limits.HORIZON_BYTES_A_DAY),
-        )
-        purse = known.purse if known else _Purse(self._io.clock)
+        known = self._watchers.get(peer.id)
+        most = min(request.bytes_a_day, limits.HORIZON_BYTES_A_DAY)
+        purse = known.purse if known else _Purse(self._io.clock, most - request.spent)
         cursors = list(request.cursors) if request.epoch == self._epoch else []
         cursors = [*cursors, *[0] * _LEVELS][:_LEVELS]
         request = request._replace(bytes_a_day=most)
         self._watchers[peer.id] = _Watcher(connection, request, purse, cursors)
-        self._tell_all()
 
     def _start_over(self) -> None:
         self._epoch = 1 + self._io.random.getrandbits(31)
@@ -202,7 +225,7 @@ class Horizons:
             ours.log.extend(ours.marks.add(marks))
 
     def _depth(self) -> int:
-        """The levels that are whole. A query reaches no peer that has no link."""
+        """The levels that are whole. A query reaches only the peers that are linked or expected."""
         depth = next(
             (n for n, level in enumerate(self._levels) if len(level.log) >= _FULL), _LEVELS
         )
@@ -210,12 +233,14 @@ class Horizons:
             if peer.line.connection:
                 sight = self._sights.get(peer)
                 depth = min(depth, 1 + (sight.depth if sight else 0) if peer.digest.is_whole else 0)
+            elif peer.line.is_expected:
+                return 0
         return depth
 
     def _wake_in(self, seconds: float) -> None:
         def wake() -> None:
             self._alarm = None
-            self._tell_all()
+            self._take_scouts()
 
         if not (self._alarm and self._alarm[0] <= self._io.clock + seconds):
             self._io.cancel(self._alarm)

@@ -2,10 +2,8 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
 
 from p2pnode_protocol import limits
-from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation
 from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.ratings import Rating
@@ -15,26 +13,17 @@ from ...models.ipbs.credibility import Advice, say
 from ...results import Advised
 from ...settings import Settings
 from ...store import PeerRecord, Store, update_standings
-from ..context import Context, Job
+from ..context import Context
 from ..evidence.dossiers import Dossiers
 from ..peers.roster import Roster
 from ..queries.publisher import Publisher
 from ..snapshot import Snapshot
-from ..work import Pending, Work, start
+from ..work import Work
 from . import transactions
+from .batches import Batch
 from .transactions import Author, Change, Dealing
 
 log = logging.getLogger("p2pnode")
-
-_BATCH = 256
-
-
-class _Batch(NamedTuple):
-    """Ratings that were recorded in a row, and so share a transaction."""
-
-    dealings: list[Dealing]
-    job: Job[Any]
-    stored: Pending[bool]
 
 
 class Ledger:
@@ -63,22 +52,20 @@ class Ledger:
         self.shared_standings = snapshot.shared_standings  # By shared ratings alone.
         roster.set_unheard(self.shared_standings)
         self._has_old_forms = snapshot.has_old_forms
-        self._batch: _Batch | None = None
+        self._batch: Batch | None = None
 
     def record(self, rating: Rating, typed: Sequence[str]) -> Work[Rating]:
         if doubt := doubt_about(rating.subject):
             log.warning("%s", doubt)
         self._dossiers.forget(rating.subject)
-        dealing, batch, jobs = Dealing(rating, typed), self._batch, self._io.jobs
-        # Only the last job in the queue may grow, or it would overtake those behind it.
-        if batch and jobs and jobs[-1] is batch.job and len(batch.dealings) < _BATCH:
-            batch.dealings.append(dealing)
-        else:
-            dealings = [dealing]
-            stored = start(self._record_together(dealings))
-            batch = self._batch = _Batch(dealings, self._io.jobs[-1], stored)
-        if not (yield from batch.stored):
-            yield from self._record_together([dealing])
+        if not (self._batch and self._batch.is_open(self._io.jobs)):
+            author, decay, heads = self._author(), self._settings.ageing, self._roster.head_ids
+            self._batch = Batch(
+                lambda given, s: transactions.record(s, author, given, decay, heads)
+            )
+            self._io.jobs.append(self._batch.job)
+        if change := (yield from self._batch.add(Dealing(rating, typed))):
+            self._take_in(change)
         return rating
 
     def retract(self, subject: str) -> Work[int]:
@@ -140,20 +127,6 @@ class Ledger:
                 self._roster.update([taught])
         self.standings, self.shared_standings = map(dict, standings)
         self._roster.set_unheard(self.shared_standings)
-
-    def _record_together(self, dealings: list[Dealing]) -> Work[bool]:
-        """Return False if they failed, and should be tried alone so that only those at fault do."""
-        author, decay, heads = self._author(), self._settings.ageing, self._roster.head_ids
-        try:
-            change = yield from self._io.store(
-                lambda store: transactions.record(store, author, dealings, decay, heads)
-            )
-        except Error:
-            if len(dealings) == 1:
-                raise
-            return False
-        self._take_in(change)
-        return True
 
     def _author(self) -> Author:
         shares_local = self._settings.share_local_addresses

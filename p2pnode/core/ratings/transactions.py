@@ -76,7 +76,7 @@ def record(
     decay: Decay,
     heads: Mapping[str, str],
 ) -> Change:
-    """Each settles and teaches as if it came alone, but a subject is signed only once."""
+    """Each settles and teaches as if it came alone. A subject is signed only once, at the end."""
     additions, peers = _Additions(store, author), list[PeerRecord]()
     standings: dict[str, float] = {}
     shared_standings: dict[str, float] = {}

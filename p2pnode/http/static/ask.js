@@ -64,6 +64,11 @@ async function fetchAnswer(question) {
     .then((answer) => ({ answer, problem: null }),
       (error) => ({ problem: error.message, wasCutOff: CUT_OFF.includes(error.status) }));
   if (number === question.number) Object.assign(question, outcome);
+  // Once quiet, always quiet: taking the private rating back must not send its subject out.
+  if (outcome.answer?.quiet && !question.quietly) {
+    question.quietly = true;
+    if (question === asked && page.view === ask) history.replaceState({ ...history.state, quietly: true }, "");
+  }
   page.draw();
 }
 

@@ -1,6 +1,7 @@
 """The everyday commands."""
 
 import csv
+import json
 import os
 import plistlib
 import shutil
@@ -190,3 +191,14 @@ def test_asking_about_a_peer_does_not_tell_it_our_name_for_it(alice, bob):
 def test_an_address_is_not_taken_for_a_broken_invitation(alice, bob):
     code, _, err = alice.attempt("join", bob.address)
     assert (code, "is an address" in err, "p2pnode peer add" in err) == (2, True, True)
+
+
+def test_an_import_that_is_refused_makes_no_node(person, tmp_path):
+    aspects = {f"{number:064}": 1 for number in range(40)}
+    line = json.dumps({"subject": "x", "score": 1, "aspects": aspects})
+    (file := tmp_path / "big.jsonl").write_text(line)
+    nobody = person("nobody")
+    assert "line 1: the rating of 'x' takes" in nobody.attempt("import", file).err
+    assert not nobody.home.exists()
+    nobody("init")
+    assert "line 1: the rating of 'x' takes" in nobody.attempt("import", file).err

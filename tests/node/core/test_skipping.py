@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from p2pnode_protocol import horizons
+from p2pnode.core.evidence import followers
+from p2pnode_protocol import horizons, limits
 from p2pnode_protocol.horizons import MARKS, Marks
 from p2pnode_testnet import open_testnet
 from tests.support import bad, good, heard, link_all, numbered
@@ -186,3 +187,53 @@ async def test_a_busy_third_hop_leaves_bytes_for_the_second():
         await net["c"].record("t", 1.0)
         await net.advance(3)
         assert await cost(net, "x", hops=2) == (0, [])
+
+
+async def test_a_neighbour_that_keeps_restarting_gets_no_new_budget():
+    async with open_testnet(list("bc"), follow=True) as net:
+        await net.add("a", follow_bytes_a_day=10_000)
+        await link_all(net, "abc")
+        await net["c"].import_ratings(good(*numbered("s", 1200)))
+        await net.advance(5)
+        before = (await net["a"].status()).counters["follow.bytes"]
+        for _ in range(5):
+            await net.stop("b")
+            await net.start("b")
+            await net.settle()
+        # A restart costs following under 1,000 bytes, and this horizon would take 3,600.
+        assert (await net["a"].status()).counters["follow.bytes"] - before < 5 * 1000
+        await net.advance(86_400)
+        assert await cost(net, "x") == (0, [])
+
+
+async def test_a_link_that_is_being_made_is_waited_for():
+    async with open_testnet(list("abc"), follow=True) as net:
+        await net.link("a", "b")
+        await net["c"].record("x", 0.0)
+        await net.advance(86_400)
+        await net.shape("b", "c", delay=0.3)
+        await net["c"].add_peer(net["b"].id)
+        await net["b"].add_peer(net["c"].address)
+        await net.advance(0.1)
+        assert heard(net, await net["a"].assess("x", fresh=False)) == ["b>c"]
+        assert await cost(net, "y") == (0, [])
+
+
+async def test_a_stranger_gets_its_horizon_once_it_is_added():
+    async with open_testnet(["a"], follow=True) as net:
+        await net.add("b", open=True)
+        await net["a"].add_peer(net["b"].address)
+        assert await cost(net, "x") == (1, [])
+        await net["b"].add_peer(net["a"].id)
+        assert await cost(net, "x") == (0, [])
+
+
+async def test_a_scout_that_comes_with_too_much_else_is_served_later(monkeypatch):
+    monkeypatch.setattr(followers, "_QUERIES_AN_AUTHOR", 3 * limits.QUERIES_PER_SECOND)
+    async with open_testnet(list("abc"), follow=True) as net:
+        await net.link("b", "c")
+        await net["c"].record("y", 0.0)
+        await net.settle()
+        await net.link("a", "b")
+        await net.advance(10)
+        assert await cost(net, "x") == (0, [])

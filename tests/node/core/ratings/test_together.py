@@ -50,15 +50,16 @@ def test_they_teach_share_and_undo_as_if_each_had_come_alone(tmp_path):
     assert together == asyncio.run(live(in_turn))
 
 
-def test_one_that_meets_a_damaged_record_fails_alone(tmp_path):
+def test_one_that_meets_a_damaged_record_fails_alone_and_in_its_turn(tmp_path):
     async def live():
         async with open_node(tmp_path) as node:
             await node.record("damaged", 1.0)
             with contextlib.closing(sqlite3.connect(tmp_path / "node.db")) as database, database:
                 database.execute("UPDATE evaluations SET signed = x'ff'")
-            calls = [node.record(subject, 0.0) for subject in ("a", "damaged", "b")]
-            results = await asyncio.gather(*calls, return_exceptions=True)
-            assert [type(one) is DamagedError for one in results] == [False, True, False]
+            calls = [node.record(subject, 0.0) for subject in ("a", "damaged", "b", "typo")]
+            results = await asyncio.gather(*calls, node.undo(), return_exceptions=True)
+            assert [type(one) is DamagedError for one in results[:4]] == [False, True, False, False]
+            assert results[4].subject == "typo"
             assert [rating.subject for rating in await node.history()] == ["damaged", "a", "b"]
 
     asyncio.run(live())
