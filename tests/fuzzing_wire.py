@@ -81,6 +81,7 @@ DECODERS = [
     (text(read_invitation), [test_fuzz.INVITATION.encode()]),
     (steered(test_fuzz.fuzz_handshake), CHOICES[:4]),
     (steered(test_fuzz.fuzz_node), CHOICES),
+    *((steered(target), CHOICES[:10]) for target in test_fuzz.FOLLOWING),
 ]
 
 

@@ -268,6 +268,31 @@ def fuzz_server(random, folder):
     return reached
 
 
+def fuzz_scouting(random, _):
+    """A core between Bob and a friend gets odd horizons, digests and scouts from Bob.
+
+    Returns the kinds of mutated message that made it send a horizon.
+    """
+    alice, reached = WholeCore(ALICE, random, MemoryStore()), set()
+    for who in (BOB, FRIEND):
+        alice.call(alice.core.add_peer(who.id, None, None, True))
+        alice.link(who, 2)
+        alice.say(who, DIGEST, HORIZON._replace(levels=((0, b""), (0, b""))))
+    alice.say(FRIEND, SCOUT)
+    for _ in range(4):
+        alice.keep_linked(BOB, 2)
+        message = random.choice([SCOUT, HORIZON, HORIZON, DIGEST._replace(first=False)])
+        before = [len(inbox) for inbox in alice.inboxes.values()]
+        body = mutate_message(random, message)
+        alice.hear(BOB, body)
+        for inbox, seen in zip(alice.inboxes.values(), before, strict=True):
+            if body != body_of(message) and messages.Horizon in map(type, inbox[seen:]):
+                reached.add((2, type(message).__name__))
+    asking = alice.core.assess("mallory", (), (), None, None, None, None, True, False)
+    alice.run_out([start(asking)])
+    return reached
+
+
 def entry_of(author, *path):
     routes = (Route(tuple(one.id for one in path), 0.5, 0.25),) if path else (OWN_WORD,)
     signed = evaluation(author, "mallory", 0.0).signed, evaluation(author, "shop", 1.0).signed
@@ -321,12 +346,16 @@ REMINDER = messages.Reminder(
 POSITIONS = write_positions((one.id, Cursors(1, 1), (OWN_WORD,)) for one in (ALICE, FRIEND, FAR))
 FOLLOW = messages.Follow(1, 4, False, False, 10**6, 10**6, 1, POSITIONS)
 NEXT = FOLLOW._replace(waits=True, positions=None)
+SCOUT = messages.Scout(3, 160_000, 0, 0, (0, 0, 0))
+HORIZON = messages.Horizon(1, ((2, bytes(range(6))), (1, b"\1\2\3")))
+DIGEST = messages.DigestPage(True, True, bytes(range(8)))
 TARGETS = [fuzz_statements, fuzz_text, fuzz_handshake, fuzz_node, fuzz_rating_file, fuzz_config]
 # Each with what must get through to its handler, on a link of which version.
 REQUESTS = ["Follow", "Hurry", "Remind", "SyncRequest"]
 FOLLOWING = {
     fuzz_follower: {(1, "SyncPage"), (2, "FollowPage"), (2, "Reminder")},
     fuzz_server: {(version, kind) for version in (1, 2) for kind in REQUESTS},
+    fuzz_scouting: {(2, "Scout"), (2, "Horizon"), (2, "DigestPage")},
 }
 
 
