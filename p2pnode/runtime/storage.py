@@ -27,13 +27,23 @@ def run_jobs(store: SqliteStore, jobs: Sequence[Job[Any]]) -> list[Callable[[], 
         return [reply for job in jobs for reply in run_jobs(store, [job])]
 
 
-def run_reads(store: SqliteStore, jobs: Sequence[Job[Any]]) -> list[Callable[[], None]]:
-    """The same beside a store that is busy, for jobs that only read."""
-    try:
-        with contextlib.closing(store.reader()) as reader:
-            return run_jobs(reader, jobs)
-    except HomeError as error:
-        return [partial(job.reply.fail, error) for job in jobs]
+class Reader:
+    """Runs jobs that only read, beside a store that is busy. It connects when first needed."""
+
+    def __init__(self, store: SqliteStore) -> None:
+        self._store = store
+        self._second: SqliteStore | None = None
+
+    def run(self, jobs: Sequence[Job[Any]]) -> list[Callable[[], None]]:
+        try:
+            self._second = self._second or self._store.reader()
+        except HomeError as error:
+            return [partial(job.reply.fail, error) for job in jobs]
+        return run_jobs(self._second, jobs)
+
+    def close(self) -> None:
+        if self._second:
+            self._second.close()
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ from ..links.connection import Connection
 from ..work import Work
 
 _MARKS_AT_ONCE = 8192  # So that other work gets its turn.
-_PAUSE_SECONDS = 0.005  # A timer of no length would run before the driver got a turn.
+_PAUSE_SECONDS = 0.04  # It counts from before those marks, and so must outlast their work.
 
 
 class Publisher:

@@ -5,7 +5,7 @@ import math
 import socket
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from contextlib import AbstractAsyncContextManager, closing, nullcontext, suppress
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -22,7 +22,7 @@ from ...errors import ClosedError
 from ...node import Command
 from ...store.sqlite import SqliteStore
 from ..cancelling import asyncio_loop, quickest_check
-from ..storage import run_jobs, run_reads
+from ..storage import Reader, run_jobs
 from ..threads import in_thread
 from .carrier import LINGER_SECONDS, Brake, Carrier, Signal
 
@@ -276,14 +276,15 @@ class SocketDriver:
             replies.extend(await in_thread(run_jobs, self._store, jobs, limiter=own_thread))
             self._jobs_waiting.set()
 
-        async with anyio.create_task_group() as tasks:
-            tasks.start_soon(write)
-            while not replies:
-                if reads := [job for job in self.io.jobs if job.reads_only]:
-                    self.io.jobs = [job for job in self.io.jobs if not job.reads_only]
-                    self.run(*await in_thread(run_reads, self._store, reads, limiter=second_thread))
-                else:
-                    await self._jobs_waiting.wait()
+        with closing(Reader(self._store)) as reader:
+            async with anyio.create_task_group() as tasks:
+                tasks.start_soon(write)
+                while not replies:
+                    if reads := [job for job in self.io.jobs if job.reads_only]:
+                        self.io.jobs = [job for job in self.io.jobs if not job.reads_only]
+                        self.run(*await in_thread(reader.run, reads, limiter=second_thread))
+                    else:
+                        await self._jobs_waiting.wait()
         return replies
 
 
