@@ -65,15 +65,25 @@ class Carrier:
         if connection.closed:
             deadline = anyio.current_time() + (LINGER_SECONDS if connection.responded else 0.0)
             self.lifetime.deadline = min(self.lifetime.deadline, deadline)
-        elif at_once and self._descriptor and self._is_idle():
-            data, counted = connection.take_output()
-            with contextlib.suppress(OSError):  # The writer will meet the same, and deal with it.
-                data = data[os.write(self._descriptor(), data) :]
-            if not data:
-                connection.sent(counted)
-                return
-            self._rest = data
+        elif at_once and not self._output.is_set() and self.send_now():
+            return
         self._output.set()
+
+    def send_now(self) -> bool:
+        """Send past the writing task, if that keeps the order. Return whether all has gone."""
+        connection = self.connection
+        is_busy = self._is_writing or self._rest or connection.closed
+        if is_busy or not (self._descriptor and self._is_clear(connection)):
+            return False
+        data, counted = connection.take_output()
+        with contextlib.suppress(OSError):  # The writer will meet the same, and deal with it.
+            data = data[os.write(self._descriptor(), data) :]
+        if data:
+            self._rest = data
+            self._output.set()
+        else:
+            connection.sent(counted)
+        return not data
 
     async def run(
         self, stream: SocketStream, wire: ByteStream, receive: Callable[[bytes], bool], brake: Brake
@@ -83,9 +93,6 @@ class Carrier:
             halves.start_soon(self._read, wire, receive, brake)
             await self._write(wire)
             halves.cancel_scope.cancel()
-
-    def _is_idle(self) -> bool:
-        return not (self._is_writing or self._output.is_set()) and self._is_clear(self.connection)
 
     async def _read(self, wire: ByteStream, receive: Callable[[bytes], bool], brake: Brake) -> None:
         try:

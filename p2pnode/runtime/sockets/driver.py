@@ -31,6 +31,7 @@ log = logging.getLogger("p2pnode")
 T = TypeVar("T")
 
 _WAITING_THREADS = limits.FEEDS + 2  # So that the allow-list never waits for a download.
+_CALLS_A_SEND = 24  # So that peers work on the first queries of a burst while we make the rest.
 _FIRST_HOST_SECONDS = 2.0  # For a name's first address, before its last is tried.
 
 
@@ -96,6 +97,8 @@ class SocketDriver:
         self._carriers: dict[Connection, Carrier] = {}
         self._brake = Brake()
         self._calls: set[_Call[Any]] = set()
+        self._calls_made = 0
+        self._waiting_to_send: set[Carrier] = set()
         self._alarm = anyio.CancelScope()
         self._alarm_time = math.inf
         self._jobs_waiting = Signal()
@@ -126,6 +129,10 @@ class SocketDriver:
         # Other callers that were woken with this one are about to add their frames.
         self._dispatch(at_once=not self._calls)
         self._calls.add(call)
+        self._calls_made += 1
+        if not self._calls_made % _CALLS_A_SEND:
+            while self._waiting_to_send:
+                self._waiting_to_send.pop().send_now()
         try:
             await call.done.wait()
         finally:
@@ -174,6 +181,8 @@ class SocketDriver:
         for connection in ready:
             if carrier := self._carriers.get(connection):
                 carrier.flush(at_once)
+                if not at_once:
+                    self._waiting_to_send.add(carrier)
         if io.jobs:
             self._jobs_waiting.set()
         if io.next_deadline() < self._alarm_time:
@@ -206,6 +215,7 @@ class SocketDriver:
             reason = "connection-refused" if _was_refused(error) else "unreachable"
         finally:
             del self._carriers[connection]
+            self._waiting_to_send.discard(carrier)
             self._hung_up.set()
             self.run(partial(self.core.close, connection, reason))
             if stream:
