@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields, replace
+from itertools import islice
 from typing import NamedTuple, TypeVar
 
 from p2pnode_protocol import limits
@@ -45,6 +46,7 @@ class Change(NamedTuple):
 
 
 _KEPT_AT_HAND = 8192  # Evaluations of a large import: about what memory has room for.
+_SIGNED_IN_A_RUN = 256
 _FIRSTS_KEPT = 200  # Of an import. Those before them have left nothing in the prior.
 
 
@@ -266,29 +268,40 @@ def _sign(
 ) -> Change:
     """For the subjects in `adds`, the ratings join those of the last evaluation."""
     writer, evaluations = Writer(store, author.now), []
-    since = max(author.now - author.window, 0.0)
-    for subject, said in _stepping(ratings.items(), step):
-        previous = None if subject in strangers else store.evaluation(subject)
-        forgotten = store.forgotten(subject)
-        every = [*previous.ratings, *said] if subject in adds and previous else list(said)
-        # An earlier evaluation may have lost a fraud.
-        if subject in adds and len(every) > limits.RATINGS:
-            weightiest = store.shared_bad_ratings(subject, limits.KEPT_BAD_RATINGS)
-            lost = Counter(map(without_note, weightiest)) - Counter(map(without_note, every))
-            every[:0] = lost.elements()
-        elif every and every[0].subject != subject:
-            every = [replace(rating, subject=subject) for rating in every]
-        evaluation = sign_evaluation(
-            author.identity, subject, every, author.now, previous, forgotten.sequence
-        )
-        warns = evaluation.is_urgent(since)
-        store.put_evaluation(evaluation, warns or bool(previous and previous.is_urgent(since)))
-        if warns and subject not in strangers:
-            writer.make_urgent(subject)
-        if author.awaits_reminders:
-            store.put_forgotten(subject, forgotten._replace(is_amended=True))
-        evaluations.append(evaluation)
+    since, waiting = max(author.now - author.window, 0.0), _stepping(ratings.items(), step)
+    # Signing and storing each go faster in a run of their own, while the processor has them cached.
+    while run := list(islice(waiting, _SIGNED_IN_A_RUN)):
+        signed = []
+        for subject, said in run:
+            previous = None if subject in strangers else store.evaluation(subject)
+            forgotten = store.forgotten(subject)
+            every = _joined(store, subject, previous, said) if subject in adds else list(said)
+            if every and every[0].subject != subject:
+                every = [replace(rating, subject=subject) for rating in every]
+            evaluation = sign_evaluation(
+                author.identity, subject, every, author.now, previous, forgotten.sequence
+            )
+            signed.append((evaluation, previous, forgotten))
+        for evaluation, previous, forgotten in signed:
+            subject, warns = evaluation.subject, evaluation.is_urgent(since)
+            store.put_evaluation(evaluation, warns or bool(previous and previous.is_urgent(since)))
+            if warns and subject not in strangers:
+                writer.make_urgent(subject)
+            if author.awaits_reminders:
+                store.put_forgotten(subject, forgotten._replace(is_amended=True))
+            evaluations.append(evaluation)
     return Change(0, list(ratings), evaluations, held=writer.finish())
+
+
+def _joined(
+    store: Store, subject: str, previous: Evaluation | None, new: Sequence[Rating]
+) -> list[Rating]:
+    every = [*previous.ratings, *new] if previous else list(new)
+    if len(every) > limits.RATINGS:  # An earlier evaluation may have lost a fraud.
+        weightiest = store.shared_bad_ratings(subject, limits.KEPT_BAD_RATINGS)
+        lost = Counter(map(without_note, weightiest)) - Counter(map(without_note, every))
+        every[:0] = lost.elements()
+    return every
 
 
 def _stepping(items: Iterable[T], step: Callable[[], None] | None) -> Iterator[T]:
