@@ -4,14 +4,16 @@ from typing import Any
 
 import msgpack
 
+from p2pnode_protocol.codec import pack
+
 from ..models.ipbs.credibility import Advice, Credibility, Outcomes
 from ..models.ipbs.lessons import Dealt, First, Lesson, Record
 from .records import Entry, Settled, Unsettled
 
 
 def pack_entry(entry: Entry) -> bytes:
-    packed: bytes = msgpack.packb(entry, default=sorted)
-    return packed
+    lesson, (advice, heard, *rest), settled = entry
+    return pack((lesson, (advice, sorted(heard), *rest), settled))
 
 
 def unpack_entry(packed: bytes) -> Entry:
