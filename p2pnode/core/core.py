@@ -51,7 +51,7 @@ from .queries.responder import Responder
 from .queries.searches import Searches
 from .ratings.ledger import Ledger
 from .ratings.reminders import Reminders
-from .ratings.transactions import Change
+from .ratings.signing import Change
 from .reach.reach import Reach
 from .reach.whereabouts import Whereabouts
 from .snapshot import Snapshot
@@ -103,7 +103,12 @@ class Core:
         self._held = held = Held(io, settings, roster, publisher, snapshot, self._on_held)
         self._following = Following(io, node_id, settings, roster, held, verified, horizons.unpaid)
         self._followers = Followers(
-            io, node_id, settings.share_local_addresses, held, snapshot.epoch, horizons.on_shortage
+            io,
+            node_id,
+            settings.share_local_addresses,
+            held,
+            snapshot.epoch,
+            horizons.scouts.on_shortage,
         )
         self._ledger = ledger = Ledger(
             io, identity, settings, roster, publisher, dossiers, snapshot, self._on_dealing
@@ -514,7 +519,7 @@ class Core:
         elif type(message) is messages.Horizon:
             self._horizons.on_horizon(peer, message)
         elif type(message) is messages.Scout:
-            self._horizons.on_scout(connection, peer, message)
+            self._horizons.scouts.on_scout(connection, peer, message)
         elif type(message) is messages.Interests:
             if self._roster.on_interests(peer, message) and self._publisher.interests:
                 self._on_weights()

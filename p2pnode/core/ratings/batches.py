@@ -9,7 +9,8 @@ from p2pnode_protocol.errors import Error
 from ...store import Store
 from ..context import Job
 from ..work import Pending
-from .transactions import Change, Dealing
+from .signing import Change
+from .transactions import Dealing
 
 _LARGEST = 256
 

@@ -21,7 +21,8 @@ from ..snapshot import Snapshot
 from ..work import Work
 from . import transactions
 from .batches import Batch
-from .transactions import Author, Change, Dealing
+from .signing import Author, Change
+from .transactions import Dealing
 
 log = logging.getLogger("p2pnode")
 
