@@ -116,7 +116,7 @@ def sign(
 ) -> Change:
     """For the subjects in `adds`, the ratings join those of the last evaluation."""
     writer, evaluations = Writer(store, author.now), []
-    since, waiting = max(author.now - author.window, 0.0), stepping(ratings.items(), step)
+    since, waiting = max(author.now - author.window, 0.0), iter(ratings.items())
     # Signing and storing each go faster in a run of their own, while the processor has them cached.
     while run := list(islice(waiting, _SIGNED_IN_A_RUN)):
         signed = []
@@ -130,7 +130,7 @@ def sign(
                 author.identity, subject, every, author.now, previous, forgotten.sequence
             )
             signed.append((evaluation, previous, forgotten))
-        for evaluation, previous, forgotten in signed:
+        for evaluation, previous, forgotten in stepping(signed, step):
             subject, warns = evaluation.subject, evaluation.is_urgent(since)
             store.put_evaluation(evaluation, warns or bool(previous and previous.is_urgent(since)))
             if warns and subject not in strangers:
