@@ -12,7 +12,6 @@ import anyio
 from p2pnode_protocol.errors import Error
 
 from .. import blocking
-from ..files.allowlist import version_of
 from ..node import Node
 from ..results import Client
 from ..runtime.tasks import background_tasks
@@ -67,7 +66,7 @@ class _Bridges:
 
     def _follow_records(self) -> None:
         records = {record.name: record for record in all_records(self._shared.home)}
-        versions = {name: version_of(record.access_file) for name, record in records.items()}
+        versions = {name: record.version() for name, record in records.items()}
         for name, (bridge, version) in list(self._bridges.items()):
             if versions.get(name) != version:
                 self._bridges.pop(name)

@@ -14,6 +14,7 @@ from p2pnode_protocol.checks import check_text
 from p2pnode_protocol.errors import InputError, quote
 
 from ..errors import HomeError
+from ..files.allowlist import version_of
 from ..results import Client, ClientState
 from ..runtime.private_files import locked_folder, write_private
 
@@ -56,6 +57,10 @@ class Record:
         except (TypeError, ValueError):
             raise HomeError(f"{self.access_file} is damaged: add the client again") from None
         return access
+
+    def version(self) -> object:
+        """It changes with the access, and with a refusal, which is lifted only after that."""
+        return version_of(self.access_file), version_of(self._refusal_file)
 
     def put_access(self, access: Access, *, is_new: bool = False) -> None:
         self._write(self.access_file, dataclasses.asdict(access))

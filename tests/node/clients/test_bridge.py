@@ -14,6 +14,7 @@ from anyio.from_thread import start_blocking_portal
 
 from p2pnode import blocking, open_node
 from p2pnode.clients import bridge, bridges
+from p2pnode.clients.records import Record
 from p2pnode.guarding import leeching
 from p2pnode_testnet.bench.mock_qbittorrent import mock_qbittorrent
 from p2pnode_testnet.swarm import wait_until
@@ -141,6 +142,16 @@ def test_a_password_is_kept_private_and_a_wrong_one_is_tried_once(alice, client,
         alice(*adding)
         alice.until("watching")
     assert "horse" not in caplog.text + alice("client", "list", "--json")
+
+
+def test_a_refusal_that_is_lifted_after_the_new_password_is_seen_ends_too(alice, client):
+    alice("client", "add", "qbittorrent", client.url)
+    record = Record(alice.home, "qbittorrent")
+    record.put_refusal("wrong password")
+    with alice.running():
+        alice.until("refused")
+        (alice.home / "clients" / "qbittorrent" / "refused").unlink()  # The last step of `add`.
+        alice.until("watching")
 
 
 @pytest.mark.parametrize("is_private", [False, True])
