@@ -6,7 +6,7 @@ from p2pnode.cli import main
 from tests.node.cli.conftest import Result
 
 
-@pytest.fixture(params=["virtual", "tcp", "process"])
+@pytest.fixture(params=["virtual", "tcp", pytest.param("process", marks=pytest.mark.slow)])
 def network(request, caplog):
     yield request.param
     # A bug in a node's own process reaches the log here as an error.
