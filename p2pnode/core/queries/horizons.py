@@ -3,7 +3,7 @@
 Level 0 is a neighbour's own digest. Its level n covers level n - 1 of all that it consults.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
@@ -22,7 +22,8 @@ from ...settings import Settings
 from ..context import Context
 from ..links.connection import Connection
 from ..peers.roster import Neighbour, Roster
-from .scouts import LEVELS, Level, Purse, Scouts
+from ..rates import Bucket
+from .scouts import LEVELS, Level, Scouts
 
 _FULL = MARKS * 2 // 3  # From here on, a level would save too little for its bytes.
 
@@ -50,7 +51,10 @@ class Horizons:
             limits.HORIZON_SHARE * min(settings.follow_bytes_a_day, settings.held_bytes)
         )
         self._sights: dict[Neighbour, _Sight] = {}
-        self._purses: dict[str, Purse] = {}  # By neighbour, which forgets its own in a restart.
+        # The bytes left to each neighbour, which forgets its own count in a restart.
+        self._unspent: defaultdict[str, Bucket] = defaultdict(
+            lambda: Bucket(self._bytes_a_day, self._bytes_a_day / limits.DAY)
+        )
         self._levels: list[Level] = []  # Empty until somebody asks for them.
         self._epoch = 0
         self.scouts = Scouts(io, self._own)
@@ -79,7 +83,7 @@ class Horizons:
             sight = self._sights.setdefault(peer, _Sight())
             if sight.asked_on is None:
                 sight.asked_on = connection
-                a_day, left = self._bytes_a_day, self._purse_for(peer).left
+                a_day, left = self._bytes_a_day, self._unspent[peer.id].level(self._io.clock)
                 connection.send(
                     Scout(self._wanted, a_day, int(a_day - left), sight.epoch, sight.cursors)
                 )
@@ -88,7 +92,7 @@ class Horizons:
     def peer_removed(self, peer_id: str) -> None:
         """Levels only grow, so only a new start sheds what it brought."""
         self._sights = {p: sight for p, sight in self._sights.items() if p.id != peer_id}
-        self._purses.pop(peer_id, None)
+        self._unspent.pop(peer_id, None)
         self.unpaid.pop(peer_id, None)
         self._levels = []
         self.scouts.peer_removed(peer_id)
@@ -111,16 +115,11 @@ class Horizons:
             self._pass_on(level + 1, packed)
             size += len(packed)
         sight.cursors, sight.depth = tuple(cursors), len(message.levels)
-        self._purse_for(peer).left -= size
+        self._unspent[peer.id].take(self._io.clock, size)
         self.unpaid[peer.id] += size
         self._io.counters["follow.bytes"] += size
         self._io.counters["follow.news"] += 1
         self.scouts.tell_all()
-
-    def _purse_for(self, neighbour: Neighbour) -> Purse:
-        purse = self._purses.setdefault(neighbour.id, Purse(self._io.clock))
-        purse.refill(self._io.clock, self._bytes_a_day)
-        return purse
 
     def _own(self) -> tuple[int, list[Level]]:
         if not self._levels:

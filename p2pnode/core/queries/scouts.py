@@ -28,7 +28,7 @@ class Level:
 
 
 @dataclass
-class Purse:
+class _Purse:
     """The bytes that one peer's horizon may still take. A day's are saved up at most."""
 
     counted: float
@@ -50,7 +50,7 @@ class _Watcher:
 
     connection: Connection
     request: Scout
-    purse: Purse
+    purse: _Purse
     epoch: int
     cursors: list[int]
     depth: int = 0
@@ -107,7 +107,7 @@ class Scouts:
     def _watch(self, peer_id: str, connection: Connection, request: Scout) -> None:
         known = self._watchers.get(peer_id)
         most = min(request.bytes_a_day, limits.HORIZON_BYTES_A_DAY)
-        purse = known.purse if known else Purse(self._io.clock, most - request.spent)
+        purse = known.purse if known else _Purse(self._io.clock, most - request.spent)
         cursors = [*request.cursors, *[0] * LEVELS][:LEVELS]
         request = request._replace(bytes_a_day=most)
         self._watchers[peer_id] = _Watcher(connection, request, purse, request.epoch, cursors)

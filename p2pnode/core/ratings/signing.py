@@ -13,7 +13,7 @@ from p2pnode_protocol.ratings import GOOD, Rating, without_note
 from p2pnode_protocol.subjects import is_local_address
 
 from ...models.ipbs.credibility import Outcomes
-from ...models.ipbs.lessons import First, Lesson
+from ...models.ipbs.lessons import First
 from ...store import Entry, Store
 from ..evidence.transactions import Update, Writer
 from .settling import Lessons, dealt_in
@@ -65,7 +65,11 @@ class Additions:
         self._count = 0
         self._outcomes: Outcomes | None = None
         self.strangers: set[str] = set()  # The store knew nothing of these, so need not be asked.
-        self.typed: list[tuple[str, str]] = []  # Subjects, each with another spelling.
+        self._typed: list[tuple[str, str]] = []  # Subjects, each with another spelling.
+
+    def note_spellings(self, rating: Rating, forms: Sequence[str]) -> None:
+        if forms and not rating.private:
+            self._typed += [(rating.subject, form) for form in forms]
 
     def add(self, ratings: Iterable[Rating], entry: Entry, known: float | None) -> None:
         """They share one entry of the journal."""
@@ -85,7 +89,7 @@ class Additions:
             self._outcomes = outcomes
             store.put_outcomes(outcomes)
             kept = [First(dealt_in(one), one.score >= GOOD, known) for one in firsts]
-            entry = Entry(Lesson(*entry.lesson[:-1], tuple(kept)), *entry[1:])
+            entry = entry._replace(lesson=entry.lesson._replace(firsts=tuple(kept)))
         if firsts or entry.lesson.dealt:
             store.put_entry(entry)
 
@@ -94,7 +98,7 @@ class Additions:
         news = {subject: new for subject, new in self._shared.items() if new}
         # A peer of protocol 1 matches bytes, so each spelling that is out is kept up to date.
         forms = [(s, form) for s in news if s not in strangers for form in forms_out(store, s)]
-        for subject, form in self.typed:
+        for subject, form in self._typed:
             if subject in news:
                 store.put_form(subject, form)
                 forms.append((subject, form))

@@ -56,8 +56,7 @@ def record(
             entry, known = Entry(lesson), 0.0
             additions.strangers.add(rating.subject)
         additions.add((rating,), entry, known)
-        if typed and not rating.private:
-            additions.typed += [(rating.subject, form) for form in typed]
+        additions.note_spellings(rating, typed)
     return additions.sign()._replace(lessons=Lessons(peers, standings, shared_standings))
 
 
@@ -84,8 +83,7 @@ def import_ratings(
     held: dict[tuple[str, bool], Counter[Rating]] = {}
     new, now, additions = [], author.now, Additions(store, author)
     for rating, is_dated, forms in _check_imported(stepping(given, step), now):
-        if forms and not rating.private:
-            additions.typed += [(rating.subject, form) for form in forms]
+        additions.note_spellings(rating, forms)
         key = rating.subject, is_dated
         if key not in held and not store.knows(rating.subject):
             additions.strangers.add(rating.subject)

@@ -22,6 +22,12 @@ async def cost(net, subject, asker="a", **question):
     return net.queries - before, heard(net, answer)
 
 
+async def spent(net):
+    await net.advance(5)
+    await net.settle()
+    return (await net["a"].status()).counters["follow.bytes"]
+
+
 def essence(answer):
     return answer.verdict, answer.trust, answer.witnesses
 
@@ -104,24 +110,19 @@ async def test_what_is_not_known_is_asked_and_an_offline_friend_is_still_a_gap()
 
 
 async def test_a_horizon_keeps_to_the_budget_and_is_not_sent_again_after_a_lost_link():
-    async def spent():
-        await net.advance(5)
-        await net.settle()
-        return (await net["a"].status()).counters["follow.bytes"]
-
     async with open_testnet(list("bc"), follow=True) as net:
         await net.add("a", follow_bytes_a_day=5000)
         await link_all(net, "abc")
         await net["c"].import_ratings(good(*numbered("s", 500)))
-        first = await spent()
+        first = await spent(net)
         assert await cost(net, "x") == (0, [])
         assert await cost(net, "s00499") == (2, ["b>c"])
         await net.partition(["a"], ["b"])
         await net.heal()
-        assert await spent() - first < 1500
+        assert await spent(net) - first < 1500
         assert await cost(net, "x") == (0, [])
         await net["c"].import_ratings(good(*numbered("t", 500)))
-        assert await spent() - first < 3500
+        assert await spent(net) - first < 3500
         assert await cost(net, "t00499") == (2, ["b>c"])
         assert (await cost(net, "x"))[0] == 1
         await net.advance(86_400)
@@ -155,21 +156,16 @@ def test_marks_are_a_set_in_either_form(sparse, ours, theirs):
 
 
 async def test_warnings_come_before_a_horizons_deeper_levels():
-    async def spent():
-        await net.advance(5)
-        await net.settle()
-        return (await net["a"].status()).counters["follow.bytes"]
-
     async with open_testnet(list("bcd"), follow=True) as net:
         await net.add("a", follow_bytes_a_day=10_000)
         await link_all(net, "abcd")
         await net["d"].import_ratings(bad(*numbered("w", 300)) + good(*numbered("s", 800)))
-        await spent()
+        await spent(net)
         await net.advance(86_400)
-        before = await spent()
+        before = await spent(net)
         assert 0 < len(await net["a"].recall(prefix="w")) < 300
         await net["d"].import_ratings(good(*numbered("t", 500)))
-        assert await spent() - before < 500
+        assert await spent(net) - before < 500
         assert await cost(net, "x") == (1, [])  # The neighbour still skips what lies behind it.
         for _ in range(12 * 24):
             await net.advance(3600)
