@@ -14,6 +14,7 @@ const CUT_OFF = [0, 401, 503]; // The node is gone, restarted or stopping, so a 
 const SHORT_ID = /^[a-z2-7]{8,55}$/;
 
 // The question on show: {subject, typed, quietly, discreetly}, and then its `answer` or its `problem`.
+// One that was typed has no `subject` until the node has said whether that is a name.
 let asked = null;
 // Whether each subject was last rated in private, so that a second try after an undo is too.
 const secrets = new Map();
@@ -58,34 +59,43 @@ const about = ({ subject, typed = subject }) => ({ subject, text: typed === subj
 
 async function fetchAnswer(question) {
   const number = (question.number = (question.number ?? 0) + 1);
-  const { quietly, discreetly } = question;
   question.wasCutOff = false;
-  const outcome = await post("page/ask", { ...about(question), quietly, discreetly })
-    .then((answer) => ({ answer, problem: null }),
-      (error) => ({ problem: error.message, wasCutOff: CUT_OFF.includes(error.status) }));
+  const outcome = await put(question).then((answer) => ({ answer, problem: null }),
+    (error) => ({ problem: error.message, wasCutOff: CUT_OFF.includes(error.status) }));
   if (number === question.number) Object.assign(question, outcome);
   // Once quiet, always quiet: taking the private rating back must not send its subject out.
-  if (outcome.answer?.quiet && !question.quietly) {
-    question.quietly = true;
-    if (question === asked && page.view === ask) history.replaceState({ ...history.state, quietly: true }, "");
-  }
+  if (outcome.answer?.quiet && !question.quietly) settle(question, { quietly: true });
   page.draw();
 }
 
+async function put(question) {
+  if (!question.subject) settle(question, { subject: await resolve(question.typed) });
+  const { quietly, discreetly } = question;
+  return post("page/ask", { ...about(question), quietly, discreetly });
+}
+
+// So that a reload or the back button asks the same.
+function settle(question, fields) {
+  Object.assign(question, fields);
+  if (question === asked && page.view === ask) history.replaceState({ ...history.state, ...fields }, "");
+}
+
 // As on the command line, a friend's name or a short id stands for that node.
+// The last poll will not do: a name that is newer would go out to the friends as a subject.
 async function resolve(typed) {
+  Object.assign(node, await get("page/overview"));
   const friend = node.peers.find(({ id, name }) => [name, labelOf(id)].includes(typed.normalize()));
   if (friend) return friend.id;
-  const found = SHORT_ID.test(typed) ? await get("v1/nodes", { prefix: typed }).catch(() => []) : [];
+  const found = SHORT_ID.test(typed) ? await get("v1/nodes", { prefix: typed }) : [];
   return found.length === 1 ? found[0] : typed;
 }
 
 function questionForm() {
-  const onsubmit = async (event) => {
+  const onsubmit = (event) => {
     event.preventDefault();
     const typed = event.target.elements.subject.value.trim();
     const quietly = event.submitter?.value === "rate";
-    if (typed) go("ask", { subject: await resolve(typed), typed, quietly });
+    if (typed) go("ask", { typed, quietly });
   };
   return html("form", { class: "question", role: "search", autocomplete: "off", onsubmit },
     html("input", {
@@ -98,9 +108,9 @@ function questionForm() {
 
 function result({ subject, typed, quietly, answer, problem }) {
   const waiting = hint(quietly ? "Looking…" : "Asking your friends…");
-  const meant = typed && typed !== subject && html("li", {},
+  const meant = answer && typed && typed !== subject && html("li", {},
     "This is about the node ", theirs(labelOf(subject)), ". ",
-    answer?.namesake && html("strong", {}, "The text ", theirs(typed), ` has been rated too: ${answer.namesake}. `),
+    answer.namesake && html("strong", {}, "The text ", theirs(typed), ` has been rated too: ${answer.namesake}. `),
     html("button", { class: "link", onclick: () => go("ask", { subject: typed, typed, quietly }) }, "I mean the text"));
   return [
     html("section", { class: "card", id: "answer", "data-key": "answer" },

@@ -371,6 +371,23 @@ def test_a_friends_name_says_that_the_same_text_is_rated(here):
     expect(page.locator(".verdict strong")).to_have_text("unknown")
 
 
+def test_a_name_that_the_page_has_not_seen_yet_stands_for_the_friend(here):
+    page = here.page
+    expect(page.get_by_text("Start with one friend")).to_be_visible()
+    page.clock.install()
+    page.clock.pause_at(time.time() + 3600)  # It polls no more, as in a tab that was hidden.
+    bob = here.friend("bob")
+    page.get_by_label("Subject").fill("bob")
+    with page.expect_request("**/page/ask") as sent:
+        here.press("Ask")
+    assert sent.value.post_data_json["subject"] == bob.id
+    expect(page.locator(".remarks")).to_contain_text("This is about the node bob")
+
+    here.alice("peer", "set", "bob", "--name", "robert")
+    page.reload()  # The old name is still not put to the friends.
+    expect(page.locator(".remarks")).to_contain_text("This is about the node robert")
+
+
 def test_every_search_takes_the_spellings_that_a_question_does(here):
     page, address = here.page, "2A00:1450:0:1::7"
     for subject in (address, CHEAT):
