@@ -15,6 +15,10 @@ class DamagedError(HomeError):
     """The database is damaged."""
 
 
+class DamagedRatingError(DamagedError):
+    """One of the node's own ratings is damaged, and the rest may be sound."""
+
+
 class NetworkError(Error):
     """The node cannot listen where it was told to, or cannot reach an inviter."""
 

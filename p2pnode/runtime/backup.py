@@ -15,7 +15,7 @@ from p2pnode_protocol.identity import Identity
 from p2pnode_protocol.subjects import current_form
 
 from ..core import Snapshot
-from ..errors import DamagedError, HomeError
+from ..errors import DamagedError, DamagedRatingError, HomeError
 from ..files.limits import ALLOWLIST, CONFIG, SECRET
 from ..files.loading import read_bytes
 from ..settings import Settings
@@ -188,6 +188,8 @@ def _copy_sound_database(home: Home, node_id: str, draft: Path) -> None:
         _copy_database(home, draft)
         if _check_sound(draft, node_id) < (tally or 0):
             raise DamagedError("its latest writes are missing")
+    except DamagedRatingError as error:
+        raise DamagedError(f"no backup was made or replaced, since {error}") from error
     except (DamagedError, sqlite3.Error) as error:
         if isinstance(error, sqlite3.Error) and not schema.is_damage(error):
             raise

@@ -15,13 +15,14 @@ from typing import Any
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.digest import fingerprint
+from p2pnode_protocol.errors import Error, quote
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_at
 from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.ratings import FIELDS, GOOD, Rating
 from p2pnode_protocol.routes import Route, Weights
 from p2pnode_protocol.subjects import current_form, is_local_address
 
-from ..errors import DamagedError, HomeError
+from ..errors import DamagedError, DamagedRatingError, HomeError
 from ..models.ipbs.credibility import NEWCOMER, Advice, Credibility, Outcomes
 from . import schema
 from .journal import pack_entry, unpack_entry
@@ -675,10 +676,16 @@ def _peer(row: tuple[Any, ...]) -> PeerRecord:
 
 
 def _rating(row: tuple[Any, ...]) -> Rating:
-    return Rating(
-        row[0],
-        *[
-            default if value is None else kind.read(json.loads(value) if kind.is_nested else value)
-            for (_, kind, default, _), value in zip(FIELDS, row[1:], strict=True)
-        ],
-    )
+    try:
+        return Rating(
+            row[0],
+            *[
+                default if cell is None else kind.read(json.loads(cell) if kind.is_nested else cell)
+                for (_, kind, default, _), cell in zip(FIELDS, row[1:], strict=True)
+            ],
+        )
+    except (Error, ValueError, TypeError, AttributeError) as error:
+        raise DamagedRatingError(
+            f"the database holds a damaged rating of {quote(row[0])}: stop the node and run "
+            "`p2pnode restore FILE`, or delete its ratings with `p2pnode retract SUBJECT`"
+        ) from error

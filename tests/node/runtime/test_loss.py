@@ -119,6 +119,19 @@ def test_one_bad_rating_is_reported_and_spares_the_others(home, tmp_path):
     assert not list(home.glob("damaged-*"))
 
 
+def test_one_bad_rating_is_named_so_that_a_user_with_no_backup_can_go_on(home, tmp_path):
+    change(home / "node.db", "UPDATE ratings SET aspects = '{' WHERE subject = 'a'")
+    with pytest.raises(DamagedError, match=r"rating of 'a'.*p2pnode retract"):
+        write_backup(Home(home), tmp_path / "new")
+    with blocking.open_node(home) as node:
+        with pytest.raises(DamagedError, match=r"rating of 'a'.*p2pnode retract"):
+            node.history()
+        node.retract("a")
+    write_backup(Home(home), tmp_path / "new")
+    restore_backup(Home(tmp_path / "restored"), tmp_path / "new")
+    assert subjects(tmp_path / "restored") == "bcd"
+
+
 @pytest.mark.parametrize("first", ["start", "backup", "restore"])
 def test_a_journal_left_by_a_kill_is_rolled_back_or_set_aside(home, tmp_path, first):
     with contextlib.closing(sqlite3.connect(home / "node.db", isolation_level=None)) as database:
