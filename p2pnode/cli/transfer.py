@@ -45,9 +45,9 @@ def import_history(
 ) -> None:
     """Add a FILE of ratings to this node's history: all or nothing, and none twice."""
     rows = _rows_of_one_rater(_read_history(file, read), rater, file)
+    ratings = _as_ratings(rows)
     if not home.exists():  # A file that is refused must leave no new node behind.
-        _check_lines(rows, file)
-    ratings = list(map(_fields, rows))
+        _check_lines(rows, ratings, file)
     steps = 3 * len(ratings)  # The node checks, stores and signs each.
     with (
         open_session(home) as session,
@@ -56,7 +56,7 @@ def import_history(
         try:
             added = session.call(int, "import_ratings", ratings=ratings)
         except InputError:
-            _check_lines(rows, file)
+            _check_lines(rows, ratings, file)
             raise
     known = len(rows) - added
     line = f"Imported {counted(added, 'rating')}; {known:,} were already in the history."
@@ -149,21 +149,26 @@ def _rows_of_one_rater(rows: "list[Row]", rater: str | None, file: Path) -> "lis
     return rows
 
 
-def _fields(row: "Row") -> dict[str, object]:
-    fields: dict[str, object] = {"subject": row.subject, "score": row.score}
-    if (values := _optional_values(row)) != _UNSET:
-        for name, value in zip(_OPTIONAL, values, strict=True):
-            if value or type(value) is float:
-                fields[name] = value
-    return fields
+def _as_ratings(rows: "list[Row]") -> list[dict[str, object]]:
+    from ..files.rows import subject_as_typed
+
+    ratings = []
+    for row in rows:
+        fields: dict[str, object] = {"subject": subject_as_typed(row), "score": row.score}
+        if (values := _optional_values(row)) != _UNSET:
+            for name, value in zip(_OPTIONAL, values, strict=True):
+                if value or type(value) is float:
+                    fields[name] = value
+        ratings.append(fields)
+    return ratings
 
 
-def _check_lines(rows: "list[Row]", file: Path) -> None:
+def _check_lines(rows: "list[Row]", ratings: list[dict[str, object]], file: Path) -> None:
     """The node checks them too, but only here is a rating's line known."""
     from p2pnode_protocol.rating_fields import check_rating
 
-    for row in rows:
+    for row, fields in zip(rows, ratings, strict=True):
         try:
-            check_rating(**_fields(row) | {"time": row.time or 0.0})
+            check_rating(**fields | {"time": row.time or 0.0})
         except InputError as error:
             raise InputError(f"{file}, line {row.line}: {error}") from None

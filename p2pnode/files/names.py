@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from p2pnode_protocol.errors import InputError, quote
-from p2pnode_protocol.subjects import canonical_subject, doubt_about, plain_text
+from p2pnode_protocol.subjects import as_typed, canonical_subject, doubt_about, plain_text
 
 from .formulas import unguard_cell
 from .source import Source
@@ -25,6 +25,7 @@ class Names:
         self._is_guarded = is_guarded
         self._spellings: dict[str, str] | None = {}  # None once it has warned.
         self._doubts = not source.is_export
+        self.typed: dict[str, str] = {}  # By cell, where protocol 1 takes it for another subject.
 
     def text(self, cell: str) -> str:
         text = unguard_cell(cell) if self._is_guarded else cell
@@ -48,6 +49,8 @@ class Names:
         if not text.strip():
             return None
         name = canonical_subject(text)
+        for form in as_typed(text, name):
+            self.typed[cell] = form
         if self._doubts and not name.isdecimal() and (doubt := doubt_about(name)):
             self._source.warn(f"{doubt}; there may be more")
             self._doubts = False

@@ -56,8 +56,14 @@ class Row(NamedTuple):
         return cls._make((rater, *_before_line(rating), 0))
 
 
-class _NotedRow(Row):
+class _FullerRow(Row):
     note: str | None = None
+    typed: str | None = None
+
+
+def subject_as_typed(row: Row) -> str:
+    """For a node, which signs that spelling too: peers of protocol 1 match byte for byte."""
+    return (row.typed if isinstance(row, _FullerRow) else None) or row.subject
 
 
 _LINE = Row._fields.index("line")
@@ -150,9 +156,10 @@ def read_rows(table: Table, source: Source, options: Options) -> list[Row]:
         if scale.stray and stray_line is None:
             stray_line = line
         values[_LINE] = line
-        row = tuple.__new__(_NotedRow if note else Row, values)  # `Row(*values)`, but faster.
-        if note:
-            vars(row)["note"] = note
+        typed = names.typed.get(cells[subject_at]) if names.typed else None
+        row = tuple.__new__(_FullerRow if note or typed else Row, values)  # Faster than a call.
+        if note or typed:
+            vars(row).update(note=note, typed=typed)
         rows.append(row)
         if not len(rows) % _ROWS_BETWEEN_PROBES:
             # Run out of memory here, with some left: with none, Python can spin as it unwinds.

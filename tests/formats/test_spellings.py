@@ -87,6 +87,21 @@ def test_a_released_peer_and_todays_hear_each_other_by_the_text_as_typed(release
 
 
 @pytest.mark.slow
+def test_a_released_peer_hears_an_imported_file_by_the_text_as_typed(released, start, tmp_path):
+    file = tmp_path / "ratings.csv"
+    file.write_text(f"subject,score,why\n{MAIL},0,\nhttps://Scam.example/,0.25,Never paid\n")
+    TODAY.command(tmp_path / "new", "import", file, "--column", "note=why")
+    old, new = start(released, "old"), start(TODAY, "new")
+    new.join(old.invite())
+    for subject in (MAIL, MAIL.lower(), "https://Scam.example/", "https://scam.example"):
+        soon(lambda subject=subject: len(old.assess(subject)["witnesses"]), 1)
+    assert [(one["subject"], one["note"]) for one in new.history()] == [
+        (MAIL.lower(), None),
+        ("https://scam.example", "Never paid"),
+    ]
+
+
+@pytest.mark.slow
 def test_an_address_or_a_name_that_the_release_stored_is_found(released, start, tmp_path):
     with released.node(tmp_path / "rater") as rater:
         for subject in (MAIL, "Mallory"):
