@@ -2,8 +2,9 @@
 
 import hashlib
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import dataclass
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 from . import limits
 from .addresses import Endpoint, parse_endpoint
@@ -28,7 +29,8 @@ class Directions(NamedTuple):
     token: bytes = bytes(TOKEN_BYTES)
 
 
-class AddressRecord(NamedTuple):
+@dataclass(frozen=True, slots=True, weakref_slot=True)
+class AddressRecord:
     author: str
     sequence: int
     directions: Directions
@@ -39,6 +41,10 @@ class AddressRecord(NamedTuple):
     @property
     def sure_endpoints(self) -> tuple[Endpoint, ...]:
         return self.directions.endpoints[self.has_guess :]
+
+
+# Each new link brings the same record again, and a testnet's nodes hold each other's.
+_checked: WeakValueDictionary[bytes, AddressRecord] = WeakValueDictionary()
 
 
 def sign_addresses(
@@ -57,10 +63,11 @@ def read_addresses(signed: bytes) -> AddressRecord:
     """Raises `ProtocolError`."""
     if len(signed) > limits.ADDRESS_RECORD_BYTES:
         raise ProtocolError("too-large", "an address record")
-    return _read(signed)
+    if (record := _checked.get(signed)) is None:
+        record = _checked[signed] = _read(signed)
+    return record
 
 
-@lru_cache(maxsize=256)  # Each new link brings the same one again.
 def _read(signed: bytes) -> AddressRecord:
     author, body = verify(Purpose.ADDRESSES, signed)
     sequence, *directions, is_relay, has_guess = known_fields(unpack(body), 6)
