@@ -1,6 +1,5 @@
 """The calls that a node offers, whatever carries its bytes."""
 
-import contextlib
 import os
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
@@ -24,7 +23,7 @@ from p2pnode_protocol.invitations import read_invitation
 from p2pnode_protocol.ratings import Rating
 from p2pnode_protocol.subjects import as_typed, canonical_subject, current_form
 
-from .core import Core, Work, check_peer_name
+from .core import Core, Work, check_peer_name, search_text
 from .errors import MissedChangesError
 from .files.allowlist import parse_network
 from .files.feed_sources import check_source, name_for
@@ -248,9 +247,7 @@ class Node:
         """
         words = "" if text in (None, "") else check_text(text, "text", None)
         most = check_integer(limit, "limit", 1, 1_000_000)
-        with contextlib.suppress(InputError):
-            words = canonical_subject(words)
-        return await self._driver.call(lambda core: core.heard(words.casefold(), most))
+        return await self._driver.call(lambda core: core.heard(search_text(words), most))
 
     async def find_nodes(self, prefix: str) -> list[str]:
         """The ids that start so, of the nodes that this one has added, rated or heard of."""

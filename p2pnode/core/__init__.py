@@ -22,7 +22,7 @@ Each room owns its state, and knows only the rooms before it in this list:
 
 from .context import Context, Job, Traffic
 from .core import Core
-from .evidence.browsing import rating_has, words_have
+from .evidence.browsing import rating_has, search_text, words_have
 from .links.connection import Connection
 from .peers.names import as_peer_name, check_peer_name
 from .reach.whereabouts import Whereabouts
@@ -45,5 +45,6 @@ __all__ = [
     "begin",
     "check_peer_name",
     "rating_has",
+    "search_text",
     "words_have",
 ]

@@ -8,10 +8,10 @@ from typing import Any
 
 from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.ratings import Rating
-from p2pnode_protocol.subjects import canonical_subject, doubt_about
+from p2pnode_protocol.subjects import doubt_about
 
 from ..blocklist.blocks import peer_names
-from ..core import rating_has, words_have
+from ..core import rating_has, search_text, words_have
 from ..runtime.json_form import dump_json
 from ..runtime.threads import in_thread
 from .access import Need
@@ -46,8 +46,7 @@ async def _ask(call: Call) -> Json:
     else:
         answer = await node.assess(subject)
     shown = present(answer, peer_names(await node.peers()))
-    remarks = {"doubt": doubt_about(answer.subject), "namesake": await _namesake(call)}
-    return shown | remarks | stamp | {"quiet": is_quiet}
+    return shown | stamp | {"doubt": doubt_about(answer.subject), "quiet": is_quiet}
 
 
 async def _namesake(call: Call) -> str | None:
@@ -66,15 +65,16 @@ async def _stamp(call: Call) -> Json:
     voices = sorted((one.id, round(one.weight, 2), one.ratings) for one in held.witnesses)
     peers = [(one.id, one.name, one.volume, one.connected) for one in await call.node.peers()]
     facts = held.verdict, held.own, voices, held.feeds, held.overruled_feeds, peers
-    state = dump_json([facts, await _namesake(call)])
-    return {"stamp": hashlib.sha256(state.encode()).hexdigest()}
+    namesake = await _namesake(call)
+    state = dump_json([facts, namesake])
+    return {"stamp": hashlib.sha256(state.encode()).hexdigest(), "namesake": namesake}
 
 
 async def _own_ratings(call: Call) -> list[Rating]:
     ratings, names = await call.node.history(), peer_names(await call.node.peers())
 
     def choose() -> list[Rating]:
-        wanted = _wanted(call)
+        wanted = search_text(call.arguments.get("text", ""))
         found = [
             one
             for one in reversed(ratings)
@@ -90,21 +90,13 @@ async def _blocks(call: Call) -> Json:
     (blocks, warnings), _ = await rated_blocks(call)
 
     def choose() -> Json:
-        wanted = _wanted(call)
+        wanted = search_text(call.arguments.get("text", ""))
         found = [one for one in blocks if words_have(wanted, one.subject, one.reason)]
         found.sort(key=lambda block: -block.until)
         shown = found[: call.arguments["limit"]]
         return {"blocks": shown, "total": len(blocks), "warnings": warnings}
 
     return await in_thread(choose)
-
-
-def _wanted(call: Call) -> str:
-    """As `heard` takes it: a subject in any spelling, and an address with no prefix."""
-    wanted: str = call.arguments.get("text", "")
-    with contextlib.suppress(InputError):
-        wanted = canonical_subject(wanted).removeprefix("ip:")
-    return wanted.casefold()
 
 
 _OWN = {"code": text("code"), "quietly": flag("quietly"), "discreetly": flag("discreetly")}

@@ -1,18 +1,28 @@
 """Looking through all that is held."""
 
+import contextlib
 import heapq
 from collections.abc import Mapping
 from dataclasses import replace
 
+from p2pnode_protocol.errors import InputError
 from p2pnode_protocol.evaluations import read_evaluation
 from p2pnode_protocol.identity import ENVELOPE_BYTES, open_envelope
 from p2pnode_protocol.ratings import Rating
-from p2pnode_protocol.subjects import current_form
+from p2pnode_protocol.subjects import canonical_subject, current_form
 
 from ...results import Heard
 from ...store import Store
 
 _BATCH = 512
+
+
+def search_text(typed: str) -> str:
+    """A subject in any spelling, case-folded. Without `ip:`, an address is found in notes too."""
+    with contextlib.suppress(InputError):
+        typed = canonical_subject(typed)
+    text = typed.casefold()
+    return text.removeprefix("ip:") or text
 
 
 def find_heard(
@@ -22,8 +32,7 @@ def find_heard(
     paths: Mapping[str, tuple[str, ...]],
     names: Mapping[str, str],
 ) -> list[Heard]:
-    """The newest ratings by the authors in `paths` that have this text, which is case-folded."""
-    text = text.removeprefix("ip:") or text  # So that a note that has the address is found too.
+    """The newest ratings by the authors in `paths` that have this `search_text`."""
     named = {one for one in paths if text in names.get(one, "").casefold() or _is_short(text, one)}
     found: list[tuple[float, int, int, Heard]] = []
     kept: set[tuple[str, str, float, float]] = set()  # An author may say it under two spellings.
@@ -59,5 +68,5 @@ def rating_has(rating: Rating, text: str) -> bool:
 
 
 def words_have(text: str, *words: str | None) -> bool:
-    """`text` is case-folded."""
+    """`text` is a `search_text`."""
     return any(text in one.casefold() for one in words if one)
