@@ -65,11 +65,11 @@ class Additions:
         self._count = 0
         self._outcomes: Outcomes | None = None
         self.strangers: set[str] = set()  # The store knew nothing of these, so need not be asked.
-        self._typed: list[tuple[str, str]] = []  # Subjects, each with another spelling.
+        self._typed: dict[str, str] = {}  # Subjects, by their other spellings.
 
     def note_spellings(self, rating: Rating, forms: Sequence[str]) -> None:
         if forms and not rating.private:
-            self._typed += [(rating.subject, form) for form in forms]
+            self._typed.update(dict.fromkeys(forms, rating.subject))
 
     def add(self, ratings: Iterable[Rating], entry: Entry, known: float | None) -> None:
         """They share one entry of the journal."""
@@ -98,11 +98,12 @@ class Additions:
         news = {subject: new for subject, new in self._shared.items() if new}
         # A peer of protocol 1 matches bytes, so each spelling that is out is kept up to date.
         forms = [(s, form) for s in news if s not in strangers for form in forms_out(store, s)]
-        for subject, form in self._typed:
+        for form, subject in self._typed.items():
             if subject in news:
                 store.put_form(subject, form)
                 forms.append((subject, form))
-        whole = {form: shared_ratings(store, subject) for subject, form in forms}
+        shared = {subject: shared_ratings(store, subject) for subject in dict(forms)}
+        whole = {form: shared[subject] for subject, form in forms}
         signed = sign(store, self._author, news | whole, adds=news, strangers=strangers, step=step)
         return signed._replace(
             ratings=self._count, subjects=list(self._shared), outcomes=self._outcomes

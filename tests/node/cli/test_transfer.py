@@ -8,6 +8,7 @@ import pytest
 import trio
 
 from p2pnode import open_node
+from p2pnode.store.sqlite import SqliteStore
 from tests.support import LOOPBACK, identity
 
 AWKWARD = ["=1+1", "'=1+1", "-5", "@x", "+a", "'quoted'", 'a,"b"', "a\rb", "# hash", "é;|[", "007"]
@@ -196,3 +197,13 @@ def test_a_damaged_database_is_set_aside_and_the_key_is_kept(person, place):
     assert (code, err.count("\n"), "p2pnode restore" in err) == (1, 1, True)
     assert [path.read_bytes() for path in alice.home.glob("damaged-*/node.db")] == [damaged]
     assert (alice("id"), alice.json("history")) == (node_id, [])
+
+
+def test_a_repeated_spelling_has_its_ratings_read_once(person, tmp_path, monkeypatch):
+    alice = person("alice")
+    read, real = [], SqliteStore.ratings
+    monkeypatch.setattr(SqliteStore, "ratings", lambda *given: read.append(1) or real(*given))
+    rows = [f"https://{host}.example/,1" for host in ("shop", "Shop") for _ in range(50)]
+    (tmp_path / "in.csv").write_text("\n".join(["subject,score", *rows]))
+    assert alice.json("import", tmp_path / "in.csv")["added"] == 100
+    assert len(read) == 1
