@@ -14,7 +14,7 @@ const CUT_OFF = [0, 401, 503]; // The node is gone, restarted or stopping, so a 
 const SHORT_ID = /^[a-z2-7]{8,55}$/;
 
 // The question on show: {subject, typed, quietly, discreetly}, and then its `answer` or its `problem`.
-// One that was typed has no `subject` until the node has said whether that is a name.
+// Text that names no known friend has no `subject` until the node has said whether it is a name.
 let asked = null;
 // Whether each subject was last rated in private, so that a second try after an undo is too.
 const secrets = new Map();
@@ -81,10 +81,12 @@ function settle(question, fields) {
 }
 
 // As on the command line, a friend's name or a short id stands for that node.
+const friendCalled = (typed) => node.peers.find(({ id, name }) => [name, labelOf(id)].includes(typed.normalize()));
+
 // The last poll will not do: a name that is newer would go out to the friends as a subject.
 async function resolve(typed) {
   Object.assign(node, await get("page/overview"));
-  const friend = node.peers.find(({ id, name }) => [name, labelOf(id)].includes(typed.normalize()));
+  const friend = friendCalled(typed);
   if (friend) return friend.id;
   const found = SHORT_ID.test(typed) ? await get("v1/nodes", { prefix: typed }) : [];
   return found.length === 1 ? found[0] : typed;
@@ -95,7 +97,7 @@ function questionForm() {
     event.preventDefault();
     const typed = event.target.elements.subject.value.trim();
     const quietly = event.submitter?.value === "rate";
-    if (typed) go("ask", { typed, quietly });
+    if (typed) go("ask", { subject: friendCalled(typed)?.id, typed, quietly });
   };
   return html("form", { class: "question", role: "search", autocomplete: "off", onsubmit },
     html("input", {

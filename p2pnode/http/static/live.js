@@ -45,8 +45,8 @@ export function labelOf(subject) {
 // A subject travels in the history's state, and not in the URL: no link can make the node ask.
 export function go(view, state = null) {
   // A view may have added to its state since, so only what is given is compared.
-  const isSame = location.hash === `#${view}`
-    && (state ? Object.keys(state).every((key) => state[key] === history.state?.[key]) : !history.state);
+  const isKept = ([key, value]) => value === undefined || value === history.state?.[key];
+  const isSame = location.hash === `#${view}` && (state ? Object.entries(state).every(isKept) : !history.state);
   history[isSame ? "replaceState" : "pushState"](state, "", `#${view}`);
   dispatchEvent(new PopStateEvent("popstate"));
 }

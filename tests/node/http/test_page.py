@@ -388,6 +388,23 @@ def test_a_name_that_the_page_has_not_seen_yet_stands_for_the_friend(here):
     expect(page.locator(".remarks")).to_contain_text("This is about the node robert")
 
 
+def test_a_name_on_show_stands_for_the_friend_also_after_a_rename(here):
+    page, bob = here.page, here.friend("bob")
+    expect(page.locator("#pulse")).to_have_text("1 of 1 friend online")
+    page.route(re.compile("/page/overview"), lambda route: route.abort())
+    here.alice("peer", "set", "bob", "--name", "robert")
+    page.get_by_label("Subject").fill("bob")
+    with page.expect_request("**/page/ask") as sent:
+        here.press("Ask")
+    assert sent.value.post_data_json["subject"] == bob.id
+    here.press("I mean the text")
+    expect(page.locator(".headline")).not_to_contain_text(bob.id[:8])
+    here.press("Ask")
+    expect(page.locator(".headline")).to_contain_text(bob.id[:8])
+    page.go_back()
+    expect(page.locator(".headline")).not_to_contain_text(bob.id[:8])
+
+
 def test_every_search_takes_the_spellings_that_a_question_does(here):
     page, address = here.page, "2A00:1450:0:1::7"
     for subject in (address, CHEAT):
