@@ -15,7 +15,7 @@ from typing import Any
 from p2pnode_protocol import limits
 from p2pnode_protocol.addresses import Endpoint
 from p2pnode_protocol.digest import fingerprint
-from p2pnode_protocol.errors import Error, quote
+from p2pnode_protocol.errors import Error
 from p2pnode_protocol.evaluations import Evaluation, read_evaluation, sequence_at
 from p2pnode_protocol.following import Cursors
 from p2pnode_protocol.ratings import FIELDS, GOOD, Rating
@@ -685,7 +685,8 @@ def _rating(row: tuple[Any, ...]) -> Rating:
             ],
         )
     except (Error, ValueError, TypeError, AttributeError) as error:
+        subject = str(row[0])[: limits.SUBJECT_BYTES]  # Whole, since it is to be typed.
         raise DamagedRatingError(
-            f"the database holds a damaged rating of {quote(row[0])}: stop the node and run "
-            "`p2pnode restore FILE`, or delete its ratings with `p2pnode retract SUBJECT`"
+            f"the database holds a damaged rating of {subject!r}: stop the node and run "
+            "`p2pnode restore FILE`, or delete its ratings with `p2pnode retract --text SUBJECT`"
         ) from error

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import sqlite3
 
@@ -14,6 +15,7 @@ from p2pnode.runtime.backup import restore_backup, write_backup
 from p2pnode.runtime.home import Home
 from p2pnode.store import schema
 from p2pnode.store.sqlite import SqliteStore
+from tests.node.cli.conftest import Person
 from tests.support import ROOT, identity
 
 
@@ -130,6 +132,18 @@ def test_one_bad_rating_is_named_so_that_a_user_with_no_backup_can_go_on(home, t
     write_backup(Home(home), tmp_path / "new")
     restore_backup(Home(tmp_path / "restored"), tmp_path / "new")
     assert subjects(tmp_path / "restored") == "bcd"
+
+
+@pytest.mark.parametrize("subject", ["bob", "https://shop.example/" + "x" * 200])
+def test_the_command_that_the_message_gives_mends_a_bad_rating(home, capsys, subject):
+    alice = Person(home, capsys)
+    alice("rate", subject, "bad")
+    alice("peer", "add", identity("bob").id, "--name", "bob")
+    change(home / "node.db", "UPDATE ratings SET aspects = '{' WHERE score = 0")
+    message = alice.attempt("history").err
+    named, command = re.search("of '(.*)':.*`p2pnode (retract.*) SUBJECT`", message).groups()
+    alice(*command.split(), named)
+    assert subjects(home) == "abcd"
 
 
 @pytest.mark.parametrize("first", ["start", "backup", "restore"])
