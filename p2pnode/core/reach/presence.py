@@ -98,11 +98,11 @@ class Presence:
         endpoints, has_guess = self._endpoints()
         directions = Directions(endpoints, self._choose_relays(), token)
         is_relay = last.is_relay if last and not self.whereabouts.is_serving else self._is_relay
-        said = last and (last.directions, last.is_relay, last.has_guess)
-        if last and said == (directions, is_relay, has_guess):
+        said = directions, is_relay, has_guess
+        if last and said == (last.directions, last.is_relay, last.has_guess):
             return last
         sequence = max(sequence_at(self._io.time), last.sequence + 1 if last else 0)
-        record = sign_addresses(self._identity, sequence, directions, is_relay, has_guess)
+        record = sign_addresses(self._identity, sequence, *said)
         self._record = record
         self._store()
         self._before_telling()
