@@ -130,9 +130,14 @@ def _from_kind(check: Callable[[Any], object], kind: Kind, **more: object) -> Fi
     return Field(check_array if form == "array" else check, schema | extra.get(form, {}) | more)
 
 
-_NOT_BLANK = r"[^\s\x1c-\x1f\x85]"
+# What `str.strip` takes away. It is spelled out, since dialects differ on \s.
+_NOT_BLANK = "[^\t-\r\x1c- \x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]"
 _FLAG: Schema = {"type": "boolean"}
-_SUBJECT = _text(limits.SUBJECT_BYTES)
+_SUBJECT = _text(limits.SUBJECT_BYTES) | {
+    "description": "After ip:, btih:, magnet:? or p2pnode:// the rest must be of that form. "
+    f"Other text has at most {limits.SUBJECT_BYTES} bytes of UTF-8, once it is trimmed"
+}
+_SWITCH = _FLAG | {"description": "In any case, or as 1 or 0"}
 
 SYNC_HOPS = _whole(check_sync_hops, 1, limits.HOPS)
 NODE_ID = worded(parse_address, "a node's whole id, or its address")
@@ -158,7 +163,7 @@ FIELDS = {
     "hops": _whole(check_hops, 0, limits.HOPS),
     "cautious": flag("cautious"),
     "fresh": flag("fresh"),
-    "include_local": Field(_check_switch, _FLAG),
+    "include_local": Field(_check_switch, _SWITCH),
     "interests": _from_kind(
         check_interests, NamedNumbers("interest"), maxProperties=limits.INTEREST_CATEGORIES
     ),

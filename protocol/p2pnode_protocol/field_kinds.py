@@ -107,7 +107,9 @@ class Categories(Kind):
         return names
 
     def schema(self) -> Schema:
-        return {"type": "array", "items": {"type": "string"}, "maxItems": limits.QUERY_CATEGORIES}
+        # Not `maxItems`, which would count a repeated name twice.
+        limit = f"At most {limits.QUERY_CATEGORIES} different names"
+        return {"type": "array", "items": {"type": "string"}, "description": limit}
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,11 @@ class NamedNumbers(Kind):
         return {} if value is NO_AMOUNTS else dict(value)
 
     def schema(self) -> Schema:
-        return {"type": "object", "additionalProperties": Number(self.what, self.high).schema()}
+        return {
+            "type": "object",
+            "additionalProperties": Number(self.what, self.high).schema(),
+            "description": "The names must differ once they are trimmed",
+        }
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,16 @@
 """Loaded by schemathesis. It excuses only what the description says in words."""
 
-import re
-
 import schemathesis
 from schemathesis.core.failures import AcceptedNegativeData
 
-BEYOND_SCHEMA = re.compile(r"bytes long; shorten|bytes, over the limit|is given twice")
-WORDED = re.compile(
-    r"bad (address|name) '|bad (address|name) \\\""
-)  # Text of a form that only words can state.
+from tests.node.http.worded_rules import WORDED_FORM, WORDED_RULE
 
 
 @schemathesis.hook
 def filter_failure(context, failure, case, response):
     if response.status_code in (200, 409) and has_null(case.body):
         return not isinstance(failure, AcceptedNegativeData)
-    is_beyond = BEYOND_SCHEMA.search(response.text) or WORDED.search(response.text)
+    is_beyond = WORDED_RULE.search(response.text) or WORDED_FORM.search(response.text)
     return not (response.status_code == 400 and is_beyond)
 
 
