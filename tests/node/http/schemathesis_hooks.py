@@ -3,11 +3,14 @@
 import schemathesis
 from schemathesis.core.failures import AcceptedNegativeData
 
+from p2pnode.http.inputs import BODY_BYTES
 from tests.node.http.worded_rules import WORDED_FORM, WORDED_RULE
 
 
 @schemathesis.hook
 def filter_failure(context, failure, case, response):
+    if response.status_code == 413:  # Schemathesis does not count it as a refusal.
+        return len(response.request.body) <= BODY_BYTES
     if response.status_code in (200, 409) and has_null(case.body):
         return not isinstance(failure, AcceptedNegativeData)
     is_beyond = WORDED_RULE.search(response.text) or WORDED_FORM.search(response.text)
