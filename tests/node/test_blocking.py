@@ -106,7 +106,6 @@ def test_it_prints_nothing_and_leaves_signals_to_the_program(tmp_path):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         [sys.executable, "-c", script, tmp_path],
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **pipes,
     ) as program:
         assert program.stdout.readline() == "ready\n"
