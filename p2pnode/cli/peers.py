@@ -138,7 +138,7 @@ def introduce(home: Path, first: str, second: str, as_json: bool) -> None:
         a, b = _find_peer(session, first), _find_peer(session, second)
         session.call(list[Peer], "reach_peers", timeout=_LINK_SECONDS)
         session.call(type(None), "introduce", a=a.id, b=b.id)
-        peers = session.call(list[Peer], "reach_peers", timeout=_LINK_SECONDS)
+        peers = session.call(list[Peer], "peers")
     both = [one for one in peers if one.id in (a.id, b.id)]
     line = f"Offered {label(a)} and {label(b)} to each other. Each must run `p2pnode peer accept`."
     show(as_json, both, line)

@@ -14,7 +14,7 @@ from p2pnode_protocol.errors import InputError
 from ...results import Offer
 from ...store import OfferRecord, Store
 from ..context import Context
-from ..work import Work
+from ..work import Pending, Work, all_of
 from . import transactions
 from .admission import Admission
 from .names import as_peer_name
@@ -23,6 +23,8 @@ from .roster import Neighbour, Roster
 log = logging.getLogger("p2pnode")
 
 T = TypeVar("T")
+
+_TAKING_SECONDS = 3.0  # For a linked peer to confirm an offer. One that has no room never does.
 
 
 class Introductions:
@@ -42,6 +44,7 @@ class Introductions:
         self._admission = admission
         self._offers = offers
         self._storing: dict[str, int] = {}  # Each peer's messages that wait for the store.
+        self._taking: dict[tuple[str, str], Pending[None]] = {}  # By the peer and the node offered.
 
     def introduce(self, first: str, second: str) -> Work[None]:
         if first == second:
@@ -56,6 +59,8 @@ class Introductions:
         yield from self._change(lambda store: transactions.introduce(store, first, second, now))
         for peer in peers:
             self.linked(peer)
+        told = [peer.id for peer in peers if peer.line.new_link]
+        yield from all_of(self._taken(one, second if one == first else first) for one in told)
 
     def offers(self) -> list[Offer]:
         return [_describe(offer) for offer in sorted(self._waiting(), key=lambda o: o.expires)]
@@ -113,6 +118,14 @@ class Introductions:
     def on_taken(self, peer: Neighbour, message: messages.OfferTaken) -> Work[None]:
         if told := [one for one in self._offers if one[:3] == (peer.id, message.node, True)]:
             yield from self._for(peer, lambda store: store.delete_offer(told[0]))
+        if taking := self._taking.get((peer.id, message.node)):
+            taking.succeed(None)
+
+    def _taken(self, peer_id: str, node_id: str) -> Work[None]:
+        """So that the peer can accept as soon as our user says that it was offered."""
+        taking = self._taking.setdefault((peer_id, node_id), Pending())
+        yield from self._io.wait(taking, _TAKING_SECONDS)
+        self._taking.pop((peer_id, node_id), None)
 
     def _waiting(self) -> list[OfferRecord]:
         return [one for one in self._offers if not one.is_ours and one.expires > self._io.time]

@@ -78,7 +78,6 @@ def test_an_introduction_from_start_to_separation(running):
     assert alice.attempt("peer", "accept").code == 2
     assert "is not a peer" in friend.attempt("peer", "introduce", "alice", "bbo").err
     friend("peer", "introduce", "alice", bob.node.id[:8])
-    alice.node.status()
     assert "waiting for you" in alice("peer", "offers")
     assert "once it has accepted too" in alice("peer", "accept", "bob", "--name", "robert")
     assert "is now a peer" in bob("peer", "accept")

@@ -49,6 +49,22 @@ async def test_nothing_happens_until_each_has_accepted(net):
     assert await net["a"].offers() == await net["b"].offers() == []
 
 
+async def test_a_linked_peer_has_its_offer_when_the_call_returns(net):
+    await net.shape("friend", "b", delay=0.2)
+    await net["friend"].introduce(net["a"].id, net["b"].id)
+    assert [[one.name for one in await net[name].offers()] for name in "ab"] == [["b"], ["a"]]
+
+
+async def test_an_offer_that_is_slow_to_arrive_is_not_waited_for():
+    async with open_testnet(["friend", "a", "b"]) as net:
+        await link_all(net, ["a", "friend", "b"])
+        await net.shape("friend", "b", delay=10)
+        await net["friend"].introduce(net["a"].id, net["b"].id)
+        assert await net["b"].offers() == []
+        await net.advance(10)
+        assert [one.name for one in await net["b"].offers()] == ["a"]
+
+
 async def test_an_introduction_waits_for_sleepers_and_outlasts_restarts(net):
     await net.stop("b")
     await offer(net)
