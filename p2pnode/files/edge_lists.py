@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -58,10 +59,8 @@ def read_edges(source: Source) -> list[Edge]:
         if rest and rest[0][:1] not in "{#" and not is_numeral(rest[0]):
             source.warn("ignored the words after a link; put a name with spaces in quotes", line)
         edges += found
-    doubts = Names(source, is_guarded=False)
-    for name in dict.fromkeys(name for edge in edges for name in edge[:2]):
-        doubts.look_at(name)
-    return edges
+    node = cache(Names(source, is_guarded=False).node)
+    return [Edge(node(edge.source), node(edge.target), edge.is_mutual) for edge in edges]
 
 
 def _rows(source: Source) -> Iterator[_Row]:

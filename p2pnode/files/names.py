@@ -35,8 +35,7 @@ class Names:
                     f"{quote(text)} is kept as a name, but may be a spreadsheet's error"
                 )
             return text
-        if len(text) > _LONGEST_BEYOND_ASCII and not text.isascii():
-            raise InputError(f"{quote(text)} is too long for a name: shorten it")
+        _check_length(text)
         plain = plain_text(text)
         if plain.strip() in _SPREADSHEET_ERRORS:
             raise InputError(f"{quote(plain)} is a spreadsheet's error, not a name: mend the cell")
@@ -54,10 +53,17 @@ class Names:
         if self._doubts and not name.isdecimal() and (doubt := doubt_about(name)):
             self._source.warn(f"{doubt}; there may be more")
             self._doubts = False
-        self.look_at(name)
+        self._look_at(name)
         return name
 
-    def look_at(self, name: str) -> None:
+    def node(self, cell: str) -> str:
+        """A graph's node is no subject, so only its accents are put in one form."""
+        _check_length(cell)
+        name = unicodedata.normalize("NFC", cell)
+        self._look_at(name)
+        return name
+
+    def _look_at(self, name: str) -> None:
         """Warn of a name that is probably not the one that was meant."""
         if name.isdecimal():
             return
@@ -74,3 +80,8 @@ class Names:
         if other != name:
             self._source.warn(f"{quote(other)} and {quote(name)} look alike, but are two ids")
             self._spellings = None
+
+
+def _check_length(text: str) -> None:
+    if len(text) > _LONGEST_BEYOND_ASCII and not text.isascii():
+        raise InputError(f"{quote(text)} is too long for a name: shorten it")

@@ -45,12 +45,19 @@ def test_a_topology_is_in_one_piece_at_any_size_and_follows_the_seed(topology):
         "My network\n\nuser,from,to\nx,a,b\nuser,from,to\nx,b,é\n".encode(),
         "one other strength\na b 1\nb é 1\n".encode(),
         "%%MatrixMarket matrix coordinate\n3 3 2\na b\nb\u00a0\u200bé\n".encode(),
+        "a b\nb e\u0301\n\u00e9 b\n".encode(),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_file_is_read_whatever_its_format(tmp_path, data):
     (tmp_path / "graph").write_bytes(data)
     assert edges(read_graph(tmp_path / "graph")) == edges(PATH)
+
+
+def test_a_name_with_endless_accents_is_refused(tmp_path):
+    (tmp_path / "graph").write_text("a b" + "\u0301\u0323" * 10_000)
+    with pytest.raises(InputError, match="too long for a name"):
+        read_graph(tmp_path / "graph")
 
 
 def test_an_arrow_gives_a_link_one_way(tmp_path):
